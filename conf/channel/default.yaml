@@ -1,0 +1,4 @@
+# A preset's name or a channel file; `channel=cm3` on the command line sets this key. Any field of
+# Channel may be added to change it: `channel.ray_decay=4`, `channel.ray_fading=rayleigh`.
+base: cm1
+independent: false  # fold the cluster fading into each ray, as the Gubner-Hao papers assume

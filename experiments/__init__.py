@@ -1,0 +1,1 @@
+"""Configs of the papers' figures and of ready studies."""

@@ -1,0 +1,59 @@
+"""Imports run one way, and each outside library stays in the layer that owns it."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "uwbjax"
+LAYERS = [
+    {"cli"},
+    {"tasks"},
+    {"report"},
+    {"fit"},
+    {"measured"},
+    {"theory", "simulate"},
+    {"model"},
+    {"numerics"},
+    {"provenance"},
+    {"errors"},
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+OWNERS = {
+    "hydra": {"cli", "tasks"},
+    "omegaconf": {"cli", "tasks"},
+    "matplotlib": {"report"},
+    "skrf": {"measured"},
+    "pymatreader": {"measured"},
+    "openpyxl": {"measured"},
+}
+MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(PACKAGE)))
+def test_imports_run_down_the_layers(path):
+    layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    for library, *inner in imports(path):
+        if library == "uwbjax":
+            assert inner[0] == layer or DEPTH[inner[0]] > DEPTH[layer], inner
+        assert layer in OWNERS.get(library, {layer}), library
+
+
+def test_importing_changes_no_jax_setting():
+    script = (
+        "import jax; before = dict(jax.config.values); import uwbjax; "
+        "[getattr(uwbjax, name) for name in uwbjax.__all__]; "
+        "assert before == {name: jax.config.values[name] for name in before}"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

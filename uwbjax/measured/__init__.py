@@ -1,0 +1,1 @@
+"""Measurements, and the readers of users' files."""

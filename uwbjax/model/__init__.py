@@ -1,0 +1,1 @@
+"""The channel, the laws that it is made of, and the presets."""

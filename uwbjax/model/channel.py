@@ -1,0 +1,163 @@
+"""One probability law of a clustered channel, shared by the theory, the sampler and the fit."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import equinox as eqx
+import numpy as np
+
+from uwbjax.errors import InputError, unknown
+from uwbjax.model.arrivals import Arrivals, Poisson
+from uwbjax.model.fading import Fading, Lognormal, Rayleigh, Shadowed
+from uwbjax.model.parameters import Number, Parameters, is_traced, number
+from uwbjax.model.shapes import FirstRay, FrequencyGain, Rise
+
+PHASES = ("sign", "uniform")
+
+
+class Channel(Parameters):
+    """Poisson clusters of rays (Saleh-Valenzuela). Each cluster opens with a ray.
+
+    A ray at lag t in a cluster that starts at T has mean power Ω·exp(-T/Γ - t/γ). Every kind of
+    fading, shadowing too, has mean 1 in power, and so leaves that mean as it is.
+
+    Attributes:
+        cluster_rate: Λ [1/ns].
+        ray_rate: λ [1/ns].
+        cluster_decay: Γ [ns].
+        ray_decay: γ [ns].
+        los: whether a cluster starts at delay 0.
+        power: Ω, the mean power of a ray at delay 0.
+        cluster_fading_db: deviation of a lognormal power that a cluster's rays share.
+        ray_fading: the law of each ray's own power.
+        shadowing_db: deviation of a lognormal power that all rays share.
+        phase: "sign" for real gains of either sign, "uniform" for complex ones.
+
+    The later standards need these extensions, given by keyword:
+        ray_arrivals: the law of the gaps between rays.
+        first_ray: a first ray with its own power or fading.
+        frequency_gain: a gain that depends on frequency.
+        rise: a profile that rises before it decays.
+        cluster_count: only the first max(1, Poisson(cluster_count)) clusters exist.
+        ray_decay_slope: k in γ(T) = γ + kT. A cluster's power is scaled by γ/γ(T).
+        horizon: only paths with T < horizon·Γ and t < horizon·γ exist, and at least one does.
+        fixed_energy: each realization is scaled to the energy `power` before shadowing.
+    """
+
+    cluster_rate: Number = number("1/ns")
+    ray_rate: Number = number("1/ns")
+    cluster_decay: Number = number("ns", positive=True)
+    ray_decay: Number = number("ns", positive=True)
+    los: bool = eqx.field(static=True, default=True)
+    power: Number = number("linear", positive=True, default=1.0)
+    cluster_fading_db: Number = number("dB", default=0.0)
+    ray_fading: Fading = eqx.field(default_factory=Rayleigh)
+    shadowing_db: Number = number("dB", default=0.0)
+    phase: str = eqx.field(static=True, default="sign")
+    _: dataclasses.KW_ONLY
+    ray_arrivals: Arrivals = eqx.field(default_factory=Poisson)
+    first_ray: FirstRay | None = None
+    frequency_gain: FrequencyGain | None = None
+    rise: Rise | None = None
+    cluster_count: Number | None = number("clusters", positive=True, default=None)
+    ray_decay_slope: Number | None = number("ns/ns", default=None)
+    horizon: Number | None = number("decay times", positive=True, default=None)
+    fixed_energy: bool = eqx.field(static=True, default=False)
+
+    def __check_init__(self) -> None:
+        for name, (kind, wanted) in _KINDS.items():
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"{name} must be {wanted}; got {getattr(self, name)!r}.")
+        if self.phase not in PHASES:
+            raise unknown("phase", self.phase, PHASES)
+        if not self.los and _is_zero(self.cluster_rate, np.any):
+            raise InputError(
+                "The channel has no paths: cluster_rate [1/ns] is 0 and los is false. "
+                "Give a cluster_rate above 0, or set los."
+            )
+        if "ray_arrivals" in self.extensions and _is_zero(self.ray_rate, np.any):
+            raise InputError("ray_rate [1/ns] must be above 0 unless the arrivals are Poisson.")
+
+    @property
+    def extensions(self) -> tuple[str, ...]:
+        """The names of the extensions in use; empty for a plain Saleh-Valenzuela channel."""
+        names = [field.name for field in dataclasses.fields(self) if field.kw_only]
+        values = {name: getattr(self, name) for name in names}
+        return tuple(
+            name
+            for name, value in values.items()
+            if not (value is None or value is False or isinstance(value, Poisson))
+        )
+
+    def mean_energy(self) -> Number:
+        """E Σ|gain|² over all paths, without any gain that depends on frequency."""
+        if self.fixed_energy:
+            return self.power
+        for name in {"horizon", "ray_decay_slope"}.intersection(self.extensions):
+            raise InputError(
+                f"The mean energy has no closed form with {name}. Set fixed_energy, or average "
+                "the energy of uwbjax.simulate.paths."
+            )
+        first, later = 1.0, self.ray_arrivals.transform(self.ray_rate, 1 / self.ray_decay)
+        if self.rise is not None:
+            faster = 1 / self.ray_decay + 1 / self.rise.time
+            later = later - self.rise.depth * self.ray_arrivals.transform(self.ray_rate, faster)
+            first = 1 - self.rise.depth
+        earliest, clusters = self._cluster_powers()
+        energy = clusters * (first + later)
+        if self.first_ray is not None:
+            special = clusters if self.first_ray.every_cluster else earliest
+            energy = energy + special * first * (self.first_ray.power - 1)
+        return self.power * energy
+
+    def normalized(self) -> Self:
+        """A copy with mean energy 1."""
+        return self.replace(power=self.power / self.mean_energy())
+
+    def independent(self) -> Self:
+        """A copy with the cluster fading folded into each ray, as Gubner and Hao assume."""
+        if _is_zero(self.cluster_fading_db, np.all):
+            return self
+
+        def folded(fading: Fading) -> Fading:
+            if isinstance(fading, Lognormal):
+                return Lognormal((fading.db**2 + self.cluster_fading_db**2) ** 0.5)
+            return Shadowed(fading, self.cluster_fading_db)
+
+        first_ray = self.first_ray
+        if first_ray is not None and first_ray.fading is not None:
+            first_ray = first_ray.replace(fading=folded(first_ray.fading))
+        return self.replace(
+            cluster_fading_db=0 * self.cluster_fading_db,
+            ray_fading=folded(self.ray_fading),
+            first_ray=first_ray,
+        )
+
+    def _cluster_powers(self) -> tuple[Number, Number]:
+        """E exp(-T/Γ) of the earliest cluster, and its sum over all clusters."""
+        per_decay = self.cluster_rate * self.cluster_decay
+        ratio = per_decay / (1 + per_decay)  # of one cluster's mean power to the one before
+        earliest = 1.0 if self.los else ratio
+        total = self.los + per_decay
+        if (count := self.cluster_count) is not None:
+            beyond = math.e ** (-count * (1 - ratio)) - math.e**-count * (1 - ratio)
+            total = total * (1 - beyond)
+        return earliest, total
+
+
+_KINDS = {
+    "los": (bool, "True or False"),
+    "fixed_energy": (bool, "True or False"),
+    "ray_fading": (Fading, "a fading law such as Rayleigh(), Lognormal(db) or Nakagami(m)"),
+    "ray_arrivals": (Arrivals, "Poisson(), MixedPoisson(rate, probability) or Regular()"),
+    "first_ray": ((FirstRay, type(None)), "a FirstRay or None"),
+    "frequency_gain": ((FrequencyGain, type(None)), "a FrequencyGain or None"),
+    "rise": ((Rise, type(None)), "a Rise or None"),
+}
+
+
+def _is_zero(value: Number, over_batch: Callable[[Any], Any]) -> bool:
+    """Whether a value is known to be zero; a traced one never is."""
+    return not is_traced(value) and bool(over_batch(np.asarray(value) == 0))

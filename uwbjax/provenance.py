@@ -1,0 +1,55 @@
+"""The fields that every result carries, so that it can be traced and repeated."""
+
+import math
+import platform
+import sys
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+FORMAT_VERSION = 1
+
+
+def result_document(
+    task: str,
+    fields: Mapping[str, Any],
+    *,
+    warnings: Iterable[str] = (),
+    seed: int | None = None,
+    inputs: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """The content of `result.json`, ready for strict JSON. `inputs` maps paths to SHA-256."""
+    packages = ("uwbjax", "jax", "jaxlib", "numpy", "scipy", "optax")
+    provenance = {
+        "versions": {"python": platform.python_version()} | {p: version(p) for p in packages},
+        "seed": seed,
+        **_hardware(),
+        "inputs": [{"path": path, "sha256": digest} for path, digest in (inputs or {}).items()],
+    }
+    header = {"format_version": FORMAT_VERSION, "task": task}
+    footer = {"warnings": list(dict.fromkeys(warnings)), "provenance": provenance}
+    return plain({**header, **fields, **footer})
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types: arrays become lists, and NaN and infinity become None."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def _hardware() -> dict[str, str]:
+    # A task that needs only NumPy should not pay for starting JAX.
+    if (jax := sys.modules.get("jax")) is None:
+        return {"device": "cpu", "precision": "float64"}
+    device = jax.config.jax_default_device or jax.devices()[0]
+    precision = "float64" if jax.config.jax_enable_x64 else "float32"
+    return {"device": device.platform, "precision": precision}

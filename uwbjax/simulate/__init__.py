@@ -1,0 +1,1 @@
+"""Random realizations of a channel."""

@@ -1,0 +1,1 @@
+"""One file a task: a config goes in, result files come out."""

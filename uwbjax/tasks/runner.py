@@ -1,0 +1,98 @@
+"""What every task shares: its runtime, its folder and its `result.json`.
+
+A task is a module here with `run(config, folder) -> Outcome`, and a config of the same name in
+`conf/task/`. It writes its arrays and figures into `folder` and prints its table.
+"""
+
+import importlib
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
+
+from uwbjax.errors import InputError, UwbWarning, unknown
+from uwbjax.provenance import result_document
+from uwbjax.report import terminal
+from uwbjax.report.files import whole_file
+
+Config = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A task's own fields of `result.json`, its warnings, and its inputs' SHA-256 by path."""
+
+    fields: dict[str, Any]
+    warnings: tuple[str, ...] = ()
+    inputs: dict[str, str] = field(default_factory=dict)
+
+
+def run_task(composed: DictConfig) -> None:
+    """Run the task that `composed` names, and write its result into Hydra's folder."""
+    config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    seed = whole_number(config["seed"], "seed", high=2**32 - 1)
+    task = importlib.import_module(f"uwbjax.tasks.{config['task']}")
+    # A run that fails must not leave an earlier run's result looking like its own.
+    (folder / "result.json").unlink(missing_ok=True)
+    with _runtime(config["runtime"]), _collected_warnings() as raised:
+        outcome = task.run(config, folder)
+        document = result_document(
+            config["task"],
+            outcome.fields,
+            warnings=[*outcome.warnings, *raised],
+            seed=seed,
+            inputs=outcome.inputs,
+        )
+    with whole_file(folder / "result.json") as scratch:
+        scratch.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    for warning in document["warnings"]:
+        terminal.warn(warning)
+    terminal.say(f"Results are in {folder}")
+
+
+def whole_number(value: Any, name: str, low: int = 0, high: float = float("inf")) -> int:
+    """A config value as an integer; `1e6` counts as one."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
+        limit = f" and at most {high}" if high < float("inf") else ""
+        raise InputError(f"{name} must be a whole number of at least {low}{limit}; got {value!r}.")
+    return value
+
+
+def _runtime(runtime: Config) -> Any:
+    """JAX's settings for one task; a launcher's workers do not inherit them."""
+    precision, choices = runtime["precision"], ("float32", "float64", "best")
+    if precision is None:  # the task does not use JAX
+        return nullcontext()
+    if precision not in choices:
+        raise unknown("runtime.precision", precision, choices)
+    import jax
+
+    has_float64 = jax.default_backend() != "tpu"
+    return jax.enable_x64(precision == "float64" or (precision == "best" and has_float64))
+
+
+@contextmanager
+def _collected_warnings() -> Iterator[list[str]]:
+    """Collect the product's warnings for the result, and show the others as usual."""
+    raised: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def collect(message: Any, category: type[Warning], *place: Any) -> None:
+            if issubclass(category, UwbWarning):
+                raised.append(str(message))
+            else:
+                show(message, category, *place)
+
+        warnings.simplefilter("always", UwbWarning)
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield raised
