@@ -1,0 +1,170 @@
+"""Whether two records come from one position, by two tests that gain, phase and delay leave alone.
+
+Plain correlation would not do: independent channels share a strong first ray. Both tests weigh a
+weak echo like a strong one, and give their evidence in nats, about -ln of the chance that
+independent channels agree so well. A record with only a ray or two is thus like no other.
+
+- Echoes: the fine structures of the two delay profiles, in dB, correlate. This needs no phase,
+  and also finds antennas a few wavelengths apart.
+- Cancellation: one response, scaled and delayed, cancels the other away from its strongest ray.
+  This finds repeats of channels with few echoes, and in more noise.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from uwbjax.measured import fourier
+from uwbjax.measured.grid import is_even
+
+_ECHO_DEPTH = 1e-3  # under the peak; fixed, so that repeats in unequal noise look the same
+_SIDELOBES = 1e-5  # under the peak; all records share the window's sidelobes
+_LOBE = 4  # taps on each side of a ray that the Blackman window fills
+_CELL = 2.0  # taps for each independent value, under that window
+_SKETCH = 64
+
+
+@dataclass(frozen=True)
+class Fingerprints:
+    """What the tests need of each record."""
+
+    structure: np.ndarray  # [records, bins] the DFT of the profile's fine structure, of norm 1
+    echoes: np.ndarray  # [records] peaks of the profile
+    sweep: np.ndarray | None  # [records, points] the windowed response, if it has phase
+    sketch: np.ndarray  # [records, few] unit vectors that lie close together for repeats
+
+    def echo_test(self, one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For pairs of records: the correlation at the best shift, and its evidence."""
+        correlation, bins = np.zeros((2, len(one)))
+        for rows in fourier.chunks(len(one), 4 * self.structure.shape[1]):
+            cross = self.structure[one[rows]] * self.structure[other[rows]].conj()
+            size = fft.next_fast_len(4 * cross.shape[1], real=True)
+            correlation[rows] = np.clip(_summit(fft.irfft(cross, size) * (size / 2))[1], 0, 0.9995)
+            bins[rows] = 1 / np.maximum(np.sum(_power(cross), axis=1), 1e-9)
+        # A regular ripple, such as sidelobes, has many peaks but fills few bins (Bartlett).
+        freedom = np.minimum(np.minimum(self.echoes[one], self.echoes[other]), bins / 2) - 2
+        return correlation, -np.maximum(freedom, 0) * np.log1p(-(correlation**2))
+
+    def cancellation_test(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """For pairs of records: the evidence that one is a copy of the other."""
+        evidence = np.zeros(len(one))
+        if self.sweep is not None:
+            for rows in fourier.chunks(len(one), 4 * self.sweep.shape[1]):
+                evidence[rows] = _cancellation(self.sweep[one[rows]], self.sweep[other[rows]])
+        return evidence
+
+
+def fingerprints(
+    values: np.ndarray, axis: np.ndarray, domain: str, has_phase: bool
+) -> Fingerprints:
+    """The fingerprints of records [records, points]."""
+    sample = fourier.unit_peak(values[:: len(values) // 64 + 1])
+    is_profile = domain == "delay" and not (has_phase and is_even(axis))
+    to_sweep = None if is_profile else _sweeper(sample, axis, domain, has_phase)
+    structures, echoes, sweeps, ripples = [], [], [], []
+    for rows in fourier.chunks(*values.shape):
+        records = fourier.unit_peak(values[rows])
+        if to_sweep is None:
+            profile = _power(records) if has_phase else records
+        else:
+            sweeps.append(to_sweep(records))
+            ripples.append(_projected(_power(sweeps[-1]) if has_phase else sweeps[-1].real))
+            size = fft.next_fast_len(2 * sweeps[-1].shape[1])
+            # The transform of |H|² is the response's autocorrelation, which is even.
+            profile = _power(fft.ifft(sweeps[-1], size))[:, : size if has_phase else size // 2]
+            sweeps = sweeps if has_phase else []
+        structure, count = _fine_structure(profile, windowed=not is_profile)
+        structures.append(structure)
+        echoes.append(count)
+    sketches = [[_projected(np.abs(part)) for part in structures], *([ripples] if ripples else [])]
+    sketch = _unit(np.hstack([_unit(s - s.mean(axis=0)) for s in map(np.concatenate, sketches)]))
+    sweep = np.concatenate(sweeps) if sweeps else None
+    return Fingerprints(np.concatenate(structures), np.concatenate(echoes), sweep, sketch)
+
+
+def _sweeper(
+    sample: np.ndarray, axis: np.ndarray, domain: str, has_phase: bool
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from records to even, windowed sweeps over the band that `sample` fills."""
+    centred = domain == "delay" and fourier.is_centred(sample)
+
+    def spectrum(records: np.ndarray) -> np.ndarray:
+        if domain == "delay":
+            return fourier.to_frequency(1.0, records, centred)[1]
+        return records if is_even(axis) else fft.fft(fourier.to_delay(axis, records, "hann")[1])
+
+    # A pulse that fills part of the band would count each echo several times.
+    mean = np.mean(_power(spectrum(sample)) if has_phase else np.abs(spectrum(sample)), axis=0)
+    mean = ndimage.uniform_filter1d(mean, len(mean) // 32 + 1)
+    filled = np.flatnonzero(mean >= 0.02 * mean.max())
+    band = slice(filled[0], filled[-1] + 1) if np.ptp(filled) >= 16 else slice(None)
+    window = fourier.taper(np.arange(len(mean[band])), "blackman")
+    return lambda records: _unit(spectrum(records)[:, band] * window).astype(np.complex64)
+
+
+def _fine_structure(profile: np.ndarray, windowed: bool) -> tuple[np.ndarray, np.ndarray]:
+    power = fourier.unit_peak(profile).astype(np.float32)
+    # Of exponential noise, the lower quartile is 0.29 of the mean.
+    some = np.sort(power[:, ::3], axis=1)
+    floor = np.clip(8 / 0.29 * some[:, some.shape[1] // 4, None], _ECHO_DEPTH, 10 * _ECHO_DEPTH)
+    is_peak = (power > np.roll(power, 1, axis=1)) & (power >= np.roll(power, -1, axis=1))
+    is_echo = is_peak & (power > floor)
+    if not windowed:  # then the kth sidelobe of a ray is 1/(πk)² of it
+        rank = np.cumsum(is_peak, axis=1, dtype=np.float32)
+        away = np.abs(rank - np.take_along_axis(rank, power.argmax(axis=1)[:, None], axis=1))
+        away = np.minimum(away, rank[:, -1:] - away)
+        is_echo &= power * (np.pi * away) ** 2 > 2
+    level = np.log(power + 0.1 * _smooth(power, 9 if windowed else 5) + floor)
+    fine = level - _smooth(level, 21 if windowed else 11)
+    return _unit(fft.rfft(fine)[:, : power.shape[1] // (3 if windowed else 2)]), is_echo.sum(1)
+
+
+def _cancellation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    points = one.shape[1]
+    size = fft.next_fast_len(2 * points)
+    shift = _summit(np.log(_power(fft.ifft(one * other.conj(), size)) + 1e-30))[0] / size
+    angle = (2 * np.pi * shift[:, None] * np.arange(points) % (2 * np.pi)).astype(np.float32)
+    other = other * (np.cos(angle) - 1j * np.sin(angle))
+    other = other * np.exp(1j * np.angle(np.vecdot(other, one)))[:, None]
+    first, second = fft.ifft(one), fft.ifft(other)
+    apart, left = _power(first) + _power(second), _power(first - second)
+    floor = _SIDELOBES * apart.max(axis=1, keepdims=True)
+    depth = np.log((_smooth(apart, 3) + floor) / (_smooth(left, 3) + floor))
+    # The fit itself cancels the strongest ray, and chance cancels a few dB here and there.
+    lobe = (apart.argmax(axis=1)[:, None] + np.arange(-_LOBE, _LOBE + 1)) % points
+    np.put_along_axis(depth, lobe, 0, axis=1)
+    evidence = np.sum(np.maximum(depth - 1.5, 0), axis=1) / _CELL
+    return evidence - 0.02 * np.sum(apart > floor, axis=1)
+
+
+def _summit(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The place and the height of each periodic curve's maximum, between samples."""
+    best = curves.argmax(axis=1)
+    around = (best[:, None] + np.arange(-1, 2)) % curves.shape[1]
+    before, peak, after = np.take_along_axis(curves, around, axis=1).T
+    offset = (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-9))
+    return best + offset, peak + offset * (after - before) / 4
+
+
+def _projected(rows: np.ndarray) -> np.ndarray:
+    return rows @ _directions(rows.shape[1])
+
+
+@functools.lru_cache(maxsize=2)
+def _directions(size: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((size, _SKETCH), np.float32)
+
+
+def _smooth(rows: np.ndarray, width: int) -> np.ndarray:
+    return ndimage.uniform_filter1d(rows, width, mode="wrap")
+
+
+def _power(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return rows / np.maximum(np.sqrt(np.vecdot(rows, rows).real), 1e-20)[:, None]

@@ -1,0 +1,70 @@
+"""How much may be read. Sizes are checked as declared, before memory is taken."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from uwbjax.errors import InputError
+
+MAX_RECORDS = 10_000_000
+MAX_POINTS = 2_000_000
+MAX_FILES = 2_000_000
+MAX_BYTES = 32 * 2**30  # of one file, of one archive unpacked, or of one campaign's values
+
+_SMALL = 2**24  # bytes for which it is not worth asking the system
+_COPIES = 3  # reading holds the file's numbers, their converted form and the joined campaign
+
+
+class LimitError(InputError):
+    """An input that is too large. It stops the reading: such a file is never a mere stray."""
+
+
+def check_count(count: int, limit: int, things: str) -> None:
+    """Refuse more than `limit` of `things`."""
+    if count > limit:
+        raise LimitError(f"{count:,} {things} are more than the limit of {limit:,}.")
+
+
+def check_bytes(size: float, what: str) -> None:
+    """Refuse `size` bytes if they pass the limit, or if working on them would exhaust memory."""
+    if size < _SMALL:
+        return
+    if size > MAX_BYTES:
+        raise LimitError(f"{what} takes {_gib(size)}, more than the limit of {_gib(MAX_BYTES)}.")
+    if _COPIES * size > (free := free_memory()):
+        raise LimitError(
+            f"{what} takes {_gib(size)}, and reading it about {_gib(_COPIES * size)}, but only "
+            f"{_gib(free)} of memory is free. Read a part of the campaign."
+        )
+
+
+def check_shape(records: int, points: int, itemsize: int = 16) -> None:
+    """Refuse a campaign of this shape if it passes any limit."""
+    check_count(records, MAX_RECORDS, "records")
+    check_count(points, MAX_POINTS, "points")
+    check_bytes(records * points * itemsize, f"{records:,} records of {points:,} points")
+
+
+def free_memory() -> float:
+    """The bytes that this process may still take, within its container's limit if it has one."""
+    free = [float("inf")]
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError, ValueError):
+        free.append(1024 * _entry("/proc/meminfo", "MemAvailable:"))
+    with contextlib.suppress(OSError, ValueError):
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+        free.append(limit - _entry("/sys/fs/cgroup/memory.stat", "anon"))
+    with contextlib.suppress(OSError, ValueError):  # ulimit -v, as batch systems set it
+        limit = _entry("/proc/self/limits", "space")
+        free.append(limit - 1024 * _entry("/proc/self/status", "VmSize:"))
+    return min(free)
+
+
+def _entry(path: str, key: str) -> int:
+    words = Path(path).read_text().split()
+    return int(words[words.index(key) + 1])
+
+
+def _gib(size: float) -> str:
+    return f"{size / 2**30:,.2f} GiB"
