@@ -1,0 +1,70 @@
+"""The spreading step of a non-uniform FFT.
+
+A point at x is replaced by a few neighbouring cells whose spectrum, after one fixed correction,
+equals exp(-2πjνx) for |ν| ≤ 1/(2·oversampling) cycles per cell. The weights are the least-squares
+ones for a Kaiser-Bessel correction (Fessler and Sutton, 2003), as polynomials in x's fraction.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from uwbjax.numerics.turns import horner
+
+_FRACTIONS = np.cos(np.pi * (np.arange(32) + 0.5) / 32) / 2  # from the middle of a cell
+
+
+class Kernel(NamedTuple):
+    """A point in cell c is spread over cells c to c + width - 1."""
+
+    width: int
+    oversampling: float
+    degree: int
+
+    def spread(self, grid: Array, cell: Array, fraction: Array, value: Array) -> Array:
+        """Add points [n] to a flat, real `grid`, which holds complex values as pairs."""
+        is_complex = jnp.iscomplexobj(value)
+        coefficients = np.repeat(_coefficients(self), 1 + is_complex, axis=1)
+        weights = horner(coefficients.astype(grid.dtype), fraction[:, None] - 0.5)
+        if is_complex:
+            odd = np.arange(2 * self.width) % 2 == 1
+            value = jnp.where(odd, value.imag[:, None], value.real[:, None])
+            return add_windows(grid, 2 * cell, weights * value)
+        return add_windows(grid, cell, weights * value[:, None])
+
+    def correction(self, cycles: np.ndarray) -> np.ndarray:
+        """The factor on the grid's spectrum at `cycles` per cell that gives the points' own."""
+        weights = np.vander(_FRACTIONS, self.degree + 1) @ _coefficients(self)
+        turn = -2j * np.pi * cycles[:, None]
+        spread = np.exp(turn * np.arange(self.width)) @ weights.T
+        return 1 / (spread * np.exp(-turn * (_FRACTIONS + 0.5))).mean(axis=1)
+
+
+# Each errs by at most 2e-5 of the spectrum's RMS, in RMS at the worst frequency. The narrow one
+# halves the work for a point, at the price of a longer transform.
+WIDE = Kernel(width=8, oversampling=1.4, degree=6)
+NARROW = Kernel(width=4, oversampling=5.5, degree=4)
+
+
+def add_windows(flat: Array, start: Array, windows: Array) -> Array:
+    """Add each row of `windows` to `flat` from its `start` on, which must leave room for it."""
+    layout = lax.ScatterDimensionNumbers((1,), (), (0,))
+    return lax.scatter_add(flat, start[:, None], windows, layout, mode="promise_in_bounds")
+
+
+@cache
+def _coefficients(kernel: Kernel) -> np.ndarray:
+    """[degree + 1, width], highest power first."""
+    width, oversampling, degree = kernel
+    cycles = np.cos(np.linspace(0, np.pi, 65))[:, None] / (2 * oversampling)
+    beta_squared = (width * (1 - 0.5 / oversampling)) ** 2 - 0.8
+    root = np.pi * np.sqrt(beta_squared - (width * cycles) ** 2)
+    correction = root / np.sinh(root)
+    nodes = np.arange(width) - (width - 1) / 2
+    basis = correction / correction.min() * np.exp(-2j * np.pi * cycles * nodes)
+    weights = np.linalg.lstsq(basis, np.exp(-2j * np.pi * cycles * _FRACTIONS))[0].real
+    return np.linalg.lstsq(np.vander(_FRACTIONS, degree + 1), weights.T)[0]

@@ -1,0 +1,134 @@
+"""Counter-based random numbers: a draw depends on its address and on nothing else.
+
+So a ray is the same however it is batched, packed or spread over devices. The cipher is JAX's
+Threefry-2x32, written out here because JAX's form runs as a loop on the CPU, ten times slower,
+and cannot fuse with what uses it.
+"""
+
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike
+from scipy.special import gammaln, xlogy
+
+from uwbjax.numerics.turns import small_sin
+
+Bits = tuple[Array, Array]
+
+UNIFORM_BITS = 23
+LARGEST_EXPONENTIAL = (UNIFORM_BITS + 1) * float(np.log(2))
+_ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
+
+
+class Address(NamedTuple):
+    """Where in the stream of `key` [2] some draws lie. The indices broadcast together."""
+
+    key: Array
+    realization: ArrayLike
+    cluster: ArrayLike = 0
+    ray: ArrayLike = 0
+    purpose: ArrayLike = 0
+
+    def branch(self, number: ArrayLike) -> Self:
+        """Independent draws at the same indices, for another use. `number` is below 63."""
+        return self._replace(purpose=self.purpose * 64 + number + 1)
+
+    def bits(self) -> Bits:
+        """Two random words for each index."""
+        realization, cluster, ray, purpose = (jnp.asarray(i, jnp.uint32) for i in self[1:])
+        return threefry((self.key[0] + purpose, self.key[1] + cluster), (realization, ray))
+
+
+def threefry(key: Bits, counter: Bits) -> Bits:
+    """Threefry-2x32 with 20 rounds (Salmon et al., 2011)."""
+    schedule = (*key, key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
+    x, y = counter[0] + key[0], counter[1] + key[1]
+    for index in range(20):
+        rotation = _ROTATIONS[index % 8]
+        x = x + y
+        y = ((y << rotation) | (y >> (32 - rotation))) ^ x
+        if index % 4 == 3:
+            step = index // 4 + 1
+            x, y = x + schedule[step % 3], y + (schedule[(step + 1) % 3] + np.uint32(step))
+    return x, y
+
+
+def uniform(word: Array) -> Array:
+    """Uniform on (0, 1), from a word's top 23 bits."""
+    return (_top_bits(word).astype(float) + 0.5) * 2.0**-UNIFORM_BITS
+
+
+def exponential(word: Array) -> Array:
+    """Exponential with mean 1, from a word's top 23 bits."""
+    return -jnp.log(uniform(word))
+
+
+def normal(bits: Bits) -> Array:
+    """Standard normal, by Box and Muller. It leaves the first word's top 23 bits and its last."""
+    first, second = bits
+    spare = (((first & 0x1FE) << 8) | (second & 0x1FF)).astype(jnp.int32)
+    return jnp.sqrt(2 * exponential(second)) * small_sin((spare.astype(float) + 0.5) / 2**18 - 0.25)
+
+
+def gamma(address: Address, shape: Array) -> Array:
+    """Gamma with scale 1, by Marsaglia and Tsang; differentiable in `shape`."""
+    boost = uniform(address.bits()[0])
+    shape = jnp.broadcast_to(shape, boost.shape)
+    fixed = lax.stop_gradient(shape)
+    d = jnp.where(fixed < 1, fixed + 1, fixed) - 1 / 3
+
+    def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        number, drawn = state
+        bits = address.branch(number).bits()
+        x = normal(bits)
+        step = x / jnp.sqrt(9 * d)
+        # d(1 - v + ln v) for v = (1 + step)³, in the form that does not cancel when d is large.
+        bound = x * x / 2 + d * (3 * jnp.log1p(step) - step * (3 + step * (3 + step)))
+        accepted = (drawn < 0) & (-exponential(bits[0]) < bound)
+        return number + 1, jnp.where(accepted, d * (1 + step) ** 3, drawn)
+
+    def pending(state: tuple[Array, Array]) -> Array:
+        return (state[0] < 63) & jnp.any(state[1] < 0)
+
+    _, drawn = lax.while_loop(pending, attempt, (jnp.uint32(0), jnp.full_like(boost, -1)))
+    drawn = jnp.where(fixed < 1, drawn * boost ** (1 / fixed), drawn)
+    return _gamma_of_shape(shape, jnp.maximum(drawn, jnp.finfo(drawn.dtype).tiny))
+
+
+@jax.custom_jvp
+def _gamma_of_shape(shape: Array, drawn: Array) -> Array:
+    return drawn
+
+
+_gamma_of_shape.defjvps(lambda dot, _, shape, x: dot * lax.random_gamma_grad(shape, x), None)
+
+
+def poisson_table(means: Array, size: int) -> Array:
+    """Distribution functions [len(means), size] on the scale of 23-bit words.
+
+    `size` is a power of two, beyond which no mean has any mass to speak of.
+    """
+    k = np.arange(size)
+    excess = means[:, None] - k
+    # ln pmf, arranged around its peak so that float32 loses nothing to cancellation.
+    peak = xlogy(k, k) - k - gammaln(k + 1)
+    log_pmf = jax.scipy.special.xlog1py(k, excess / np.maximum(k, 1)) - excess + peak
+    cdf = jnp.cumsum(jnp.exp(log_pmf), axis=1)
+    return jnp.round(cdf / cdf[:, -1:] * 2**UNIFORM_BITS).astype(jnp.int32)
+
+
+def poisson(word: Array, table: Array, row: Array) -> Array:
+    """Poisson with the mean of `table[row]`, by bisection; far cheaper than rejection."""
+    size, target = table.shape[1], _top_bits(word)
+    index = row * size
+    for step in size >> np.arange(1, size.bit_length()):
+        below = table.ravel().at[index + int(step) - 1].get(mode="promise_in_bounds") <= target
+        index = index + below * int(step)
+    return index - row * size
+
+
+def _top_bits(word: Array) -> Array:
+    return (word >> (32 - UNIFORM_BITS)).astype(jnp.int32)

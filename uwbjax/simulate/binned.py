@@ -1,0 +1,124 @@
+"""Taps as sums of gains over bins of delay."""
+
+import math
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Inexact
+from scipy.signal import firwin
+
+from uwbjax.model.channel import Channel
+from uwbjax.numerics.nufft import add_windows
+from uwbjax.simulate.axes import tap_count
+from uwbjax.simulate.rays import Output, Rays
+from uwbjax.simulate.room import Room, extent_of
+from uwbjax.simulate.streams import Request, collect
+
+_REACH = 10  # taps on either side of the centre of the committee's filter
+
+
+def taps(
+    key: Array,
+    channel: Channel,
+    count: int,
+    spacing: float,
+    *,
+    length: int | None = None,
+    lost_energy: float = 1e-4,
+    start: int = 0,
+    like: Channel | None = None,
+) -> Inexact[Array, "count length"]:
+    """The sums of the gains in the bins [0, Δ/2), [Δ/2, 3Δ/2), ... for Δ = `spacing` [ns].
+
+    By default there are enough taps for every path. For the other keywords, see `paths`.
+    """
+    extent = extent_of(channel, lost_energy, like)
+    size = tap_count(extent, spacing, length)
+    output = _Bins(1 / spacing, size, length is None, channel.phase == "uniform")
+    return collect(Request(key, channel, count, start, extent), output)
+
+
+def ieee3a_taps(
+    key: Array,
+    channel: Channel,
+    count: int,
+    spacing: float = 0.167,
+    *,
+    length: int | None = None,
+    lost_energy: float = 1e-4,
+    start: int = 0,
+    like: Channel | None = None,
+) -> Inexact[Array, "count length"]:
+    """Taps as the IEEE 802.15.3a committee made them; the keywords are those of `taps`.
+
+    Delays are rounded down to 10 ps or finer, and that fine response is low-pass filtered
+    (Kaiser, β = 5, ten taps to each side) and decimated. Ringing before delay 0 is lost.
+    """
+    extent = extent_of(channel, lost_energy, like)
+    size = tap_count(extent, spacing, length, beyond=_REACH)
+    fine = 1 << (max(1, math.ceil(100 * spacing)) - 1).bit_length()
+    lowpass = np.eye(1, 2 * _REACH + 1, _REACH)[0]
+    if fine > 1:
+        lowpass = fine * firwin(2 * _REACH * fine + 1, 1 / fine, window=("kaiser", 5.0))
+    # Row r holds the filter as the taps meet it from a path r fine steps after one of them.
+    index = np.arange(2 * _REACH + 1) * fine - np.arange(fine)[:, None]
+    phases = np.where(index >= 0, lowpass[index], 0)
+    is_complex = channel.phase == "uniform"
+    output = _Filtered(fine / spacing, size, length is None, is_complex, phases)
+    return collect(Request(key, channel, count, start, extent), output)
+
+
+class _Bins(Output):
+    """Each row ends in spare places, which take the rays beyond the last tap."""
+
+    per_ns: float
+    length: int = eqx.field(static=True)
+    holds_all: bool = eqx.field(static=True)
+    is_complex: bool = eqx.field(static=True)
+
+    @property
+    def row_bytes(self) -> int:
+        return 8 * (1 + self.is_complex) * self._stride
+
+    @property
+    def _stride(self) -> int:
+        return self.length + 1
+
+    def empty(self, counts: Array, room: Room) -> Array:
+        return jnp.zeros(room.rows * self._stride, complex if self.is_complex else float)
+
+    def add(self, state: Array, rays: Rays) -> Array:
+        tap = jnp.minimum(rays.delay * self.per_ns + 0.5, self.length).astype(jnp.int32)
+        place = rays.row[:, None] * self._stride + tap
+        return state.at[place].add(
+            rays.gain(), mode="promise_in_bounds", wrap_negative_indices=False
+        )
+
+    def finish(self, state: Array) -> Array:
+        return self._kept(state.reshape(-1, self._stride))
+
+    def _kept(self, rows: Array) -> Array:
+        if not self.holds_all:
+            return rows[:, : self.length]
+        # Only a channel that outgrew `like` leaves anything beyond the default length.
+        lost = jnp.any(rows[:, self.length :] != 0, axis=1, keepdims=True)
+        return jnp.where(lost, jnp.nan, rows[:, : self.length])
+
+
+class _Filtered(_Bins):
+    phases: np.ndarray  # [fine steps in a tap, taps]
+
+    @property
+    def _stride(self) -> int:
+        return self.length + 3 * _REACH + 1
+
+    def add(self, state: Array, rays: Rays) -> Array:
+        fine = len(self.phases)
+        step = jnp.minimum(rays.delay * self.per_ns, (self.length + _REACH) * fine)
+        tap, phase = jnp.divmod(step.astype(jnp.int32), fine)
+        windows = jnp.asarray(self.phases)[phase.ravel()] * rays.gain().reshape(-1, 1)
+        return add_windows(state, (rays.row[:, None] * self._stride + tap).ravel(), windows)
+
+    def finish(self, state: Array) -> Array:
+        return self._kept(state.reshape(-1, self._stride)[:, _REACH:])

@@ -1,0 +1,63 @@
+"""The devices at hand, their memory, and how chunks are joined on them."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import psutil
+
+from uwbjax.errors import InputError
+
+
+def local() -> list[jax.Device]:
+    """This process's devices of the default device's kind."""
+    default = jax.config.jax_default_device
+    return jax.local_devices(backend=getattr(default, "platform", default))
+
+
+def memory() -> int:
+    """The bytes that one device can still take."""
+    stats = local()[0].memory_stats() or {}
+    if "bytes_limit" in stats:
+        return stats["bytes_limit"] - stats.get("bytes_in_use", 0)
+    return psutil.virtual_memory().available
+
+
+def require(size: float, what: str, remedy: str) -> None:
+    """Refuse a request of `size` bytes that a device cannot hold."""
+    if size > 2**26 and size > (limit := memory()):
+        raise InputError(
+            f"{what} would need {size / 2**30:.3g} GiB; the limit is the {limit / 2**30:.3g} GiB "
+            f"that are free. {remedy}"
+        )
+
+
+def join(parts: Iterator[tuple[Any, int]], total: int) -> Any:
+    """The leading rows of each (pytree, rows) in `parts`, as one pytree of `total` rows."""
+    first = next(parts)
+    parts = itertools.chain([first], parts)
+    if (device := local()[0]).platform != "cpu":
+        trimmed = [jax.tree.map(lambda leaf, n=rows: leaf[:n], part) for part, rows in parts]
+        return jax.tree.map(
+            lambda *leaves: jnp.concatenate(leaves), *jax.device_put(trimmed, device)
+        )
+    # The CPU shares memory with NumPy, so each chunk is copied once and then freed.
+    leaves, structure = jax.tree.flatten(first[0])
+    wholes = [_aligned((total, *leaf.shape[1:]), leaf.dtype) for leaf in leaves]
+    filled = 0
+    for part, rows in parts:
+        for whole, leaf in zip(wholes, jax.tree.leaves(part), strict=True):
+            whole[filled : filled + rows] = np.asarray(leaf)[:rows]
+        filled += rows
+    return structure.unflatten(jax.device_put([whole[:filled] for whole in wholes], may_alias=True))
+
+
+def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An empty array on the 64-byte boundary that XLA needs to adopt it without a copy."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.empty(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

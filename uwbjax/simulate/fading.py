@@ -1,0 +1,38 @@
+"""Draws of each fading law."""
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from uwbjax.errors import InputError
+from uwbjax.model.fading import Fading, Lognormal, Nakagami, RandomNakagami, Rayleigh, Shadowed
+from uwbjax.model.parameters import NEPERS_PER_DB, Number
+from uwbjax.numerics import random
+from uwbjax.numerics.random import Address
+
+
+def log_amplitude(address: Address, db: Number) -> Array:
+    """ln of a lognormal amplitude whose power has mean 1 and deviation `db`."""
+    deviation = NEPERS_PER_DB * db
+    return deviation / 2 * random.normal(address.bits()) - deviation**2 / 4
+
+
+def amplitude(address: Address, fading: Fading, level: Array) -> Array:
+    """An amplitude of mean power exp(2·level).
+
+    The top 23 bits and the last bit of the first word at `address` stay free for the caller, so
+    that one run of the cipher gives a ray its delay, its sign and its fading.
+    """
+    match fading:
+        case Rayleigh():
+            return jnp.exp(level) * jnp.sqrt(random.exponential(address.bits()[1]))
+        case Lognormal():
+            return jnp.exp(level + log_amplitude(address, fading.db))
+        case Nakagami():
+            return jnp.exp(level) * jnp.sqrt(random.gamma(address.branch(0), fading.m) / fading.m)
+        case RandomNakagami():
+            m = jnp.exp(fading.log_mean + fading.log_deviation * random.normal(address.bits()))
+            return amplitude(address, Nakagami(m), level)
+        case Shadowed():
+            shadow = log_amplitude(address.branch(1), fading.db)
+            return amplitude(address.branch(2), fading.fading, level + shadow)
+    raise InputError(f"The sampler cannot draw the fading law {type(fading).__name__}.")

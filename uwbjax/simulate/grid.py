@@ -1,0 +1,41 @@
+"""Rays spread onto an even grid of delays, from which band-limited outputs are made."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from uwbjax.numerics import turns
+from uwbjax.numerics.nufft import Kernel
+from uwbjax.simulate.rays import Rays, computed_once
+
+
+class DelayGrid(eqx.Module):
+    """A periodic grid for each row. With no `carrier`, real gains stay real."""
+
+    per_ns: turns.Split  # cells
+    carrier: turns.Split | None  # [GHz]; it moves to frequency 0
+    kernel: Kernel = eqx.field(static=True)
+    cells: int = eqx.field(static=True)
+    is_complex: bool = eqx.field(static=True, default=True)
+
+    def empty(self, rows: int) -> Array:
+        """The flat state. A row runs past its period, so that no ray's cells need wrap."""
+        return jnp.zeros(rows * (self.cells + self.kernel.width) * (1 + self.is_complex))
+
+    def add(self, state: Array, rays: Rays) -> Array:
+        def place() -> tuple[Array, Array, Array]:
+            whole, fraction = turns.product(rays.delay, self.per_ns)
+            wrapped = whole - self.cells * jnp.floor((whole + 0.5) / self.cells)
+            cell = jnp.clip(wrapped.astype(jnp.int32), 0, self.cells - 1)
+            cell += rays.row[:, None] * (self.cells + self.kernel.width)
+            return cell.ravel(), fraction.ravel(), rays.gain(self.carrier).ravel()
+
+        return self.kernel.spread(state, *computed_once(rays.is_due, place))
+
+    def values(self, state: Array) -> Array:
+        """[rows, cells]."""
+        if self.is_complex:
+            state = lax.complex(*state.reshape(-1, 2).T)
+        grid = state.reshape(-1, self.cells + self.kernel.width)
+        return grid[:, : self.cells].at[:, : self.kernel.width].add(grid[:, self.cells :])

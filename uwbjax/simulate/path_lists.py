@@ -1,0 +1,178 @@
+"""Realizations as lists of paths."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Inexact, Int
+
+from uwbjax.model.channel import Channel
+from uwbjax.model.parameters import is_traced
+from uwbjax.numerics import turns
+from uwbjax.numerics.nufft import add_windows
+from uwbjax.simulate import devices
+from uwbjax.simulate.rays import Output, Rays
+from uwbjax.simulate.room import BLOCK, Room, coarse, extent_of, room_for
+from uwbjax.simulate.streams import Request, chunks, collect
+
+
+class Paths(eqx.Module):
+    """The paths of each realization, cluster by cluster, then padding of delay and gain 0."""
+
+    delay: Float[Array, "*rows width"]  # [ns]
+    gain: Inexact[Array, "*rows width"]  # real for signs, complex for uniform phases
+    count: Int[Array, "*rows"]
+
+    @property
+    def mask(self) -> Array:
+        """True for a path and False for padding."""
+        return jnp.arange(self.delay.shape[-1]) < self.count[..., None]
+
+    def sorted(self) -> Self:
+        """The same paths in order of delay."""
+        order = jnp.argsort(jnp.where(self.mask, self.delay, jnp.inf), axis=-1)
+        delay, gain = (jnp.take_along_axis(x, order, axis=-1) for x in (self.delay, self.gain))
+        return type(self)(delay, gain, self.count)
+
+    def to_sionna(self, carrier: float = 0.0) -> tuple[Array, Array]:
+        """Sionna's `a` [rows, 1, 1, 1, 1, width, 1] and `tau` [rows, 1, 1, width] in seconds.
+
+        Sionna adds no carrier phase, so `a` is moved to baseband from `carrier` [GHz].
+        """
+        phase = turns.product(self.delay, turns.split(carrier))[1]
+        a, width = self.gain * jnp.exp(-2j * jnp.pi * phase), self.delay.shape[-1]
+        return a.reshape(-1, 1, 1, 1, 1, width, 1), 1e-9 * self.delay.reshape(-1, 1, 1, width)
+
+
+class PackedPaths(NamedTuple):
+    """The paths of all realizations end to end, with no padding; `counts` of them in each."""
+
+    delay: Float[Array, " paths"]  # [ns]
+    gain: Inexact[Array, " paths"]
+    counts: Int[Array, " rows"]
+
+
+def paths(
+    key: Array,
+    channel: Channel,
+    count: int,
+    *,
+    lost_energy: float = 1e-4,
+    start: int = 0,
+    like: Channel | None = None,
+) -> Paths:
+    """`count` realizations, padded to one width. Every output draws the same ones from one key.
+
+    Args:
+        lost_energy: the most of the mean energy that the rays left out may hold.
+        start: the index of the first realization, for drawing a long run in parts.
+        like: a concrete channel that sizes the arrays when `channel` is traced by jit or vmap.
+            A realization that outgrows them comes back as NaN.
+    """
+    request = Request(key, channel, count, start, extent_of(channel, lost_energy, like))
+    if is_traced(request, jnp.zeros(())):
+        width = room_for(request.extent, 1, tile=None).blocks * BLOCK
+    else:
+        _require_memory(request)
+        width = coarse(int(collect(request, _Counts()).max()))
+    return collect(request, _Padded(channel.phase == "uniform", width))
+
+
+def realization(
+    key: Array, channel: Channel, *, lost_energy: float = 1e-4, like: Channel | None = None
+) -> Paths:
+    """The paths [width] of one realization, for use under your own jit, vmap and grad."""
+    drawn = paths(key, channel, 1, lost_energy=lost_energy, like=like)
+    return jax.tree.map(lambda values: values[0], drawn)
+
+
+def packed_paths(
+    key: Array, channel: Channel, count: int, *, lost_energy: float = 1e-4, start: int = 0
+) -> PackedPaths:
+    """`paths` without the padding: faster and smaller, but of a size that jit cannot know."""
+    request = Request(key, channel, count, start, extent_of(channel, lost_energy))
+    _require_memory(request)
+    counts = []
+
+    def parts() -> Iterator[tuple[Any, int]]:
+        output = _Packed(channel.phase == "uniform")
+        for (delay, gain, in_rows), rows in chunks(request, output):
+            counts.append(np.asarray(in_rows)[:rows])
+            yield (delay, gain), int(counts[-1].sum())
+
+    # Memory that is never written is never taken, so the bound may be loose.
+    bound = room_for(request.extent, count, tile=None).blocks * BLOCK
+    delay, gain = devices.join(parts(), bound)
+    return PackedPaths(delay, gain, jnp.asarray(np.concatenate(counts)))
+
+
+class _Counts(Output):
+    @property
+    def row_bytes(self) -> int:
+        return 4
+
+    def empty(self, counts: Array, room: Room) -> Array:
+        return counts
+
+    def add(self, state: Array, rays: Rays) -> Array:
+        return state
+
+    def finish(self, state: Array) -> Array:
+        return state
+
+
+class _Packed(Output):
+    """A block's empty places are zero, so adding whole blocks end to end closes the gaps."""
+
+    is_complex: bool = eqx.field(static=True)
+
+    @property
+    def row_bytes(self) -> int:
+        return 4
+
+    def empty(self, counts: Array, room: Room) -> Any:
+        return self._zeros((room.blocks + 1) * BLOCK, counts)
+
+    def add(self, state: Any, rays: Rays) -> Any:
+        delay, gain, counts = state
+        place = jnp.minimum(self._place(rays, counts), len(delay) - BLOCK)
+        return add_windows(delay, place, rays.delay), add_windows(gain, place, rays.gain()), counts
+
+    def finish(self, state: Any) -> Any:
+        return state
+
+    def _zeros(self, size: int, counts: Array) -> Any:
+        return jnp.zeros(size), jnp.zeros(size, complex if self.is_complex else float), counts
+
+    def _place(self, rays: Rays, counts: Array) -> Array:
+        return rays.place
+
+
+class _Padded(_Packed):
+    width: int = eqx.field(static=True)
+
+    @property
+    def row_bytes(self) -> int:
+        return 12 * self.width
+
+    def empty(self, counts: Array, room: Room) -> Any:
+        return self._zeros(room.rows * (self.width + BLOCK), counts)
+
+    def finish(self, state: Any) -> Paths:
+        delay, gain, counts = state
+        spoiled = jnp.where(counts > self.width, jnp.nan, 1)[:, None]
+        delay, gain = (x.reshape(len(counts), -1)[:, : self.width] for x in (delay, gain))
+        return Paths(delay, gain * spoiled, counts)
+
+    def _place(self, rays: Rays, counts: Array) -> Array:
+        in_row = rays.place - (jnp.cumsum(counts) - counts)[rays.row]
+        return rays.row * (self.width + BLOCK) + jnp.minimum(in_row, self.width)
+
+
+def _require_memory(request: Request) -> None:
+    if isinstance(request.count, int | np.integer):
+        what = f"The paths of {request.count} realizations"
+        devices.require(8 * request.extent.rays * request.count, what, "Draw them in parts.")
