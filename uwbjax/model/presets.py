@@ -1,7 +1,5 @@
 """Named channels."""
 
-import math
-
 from uwbjax.errors import unknown
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Lognormal
@@ -24,7 +22,7 @@ _DERPICH_FEICK = {
 
 
 def _ieee_3a(name: str) -> Channel:
-    db = 4.8 / math.sqrt(2)
+    db = 3.3941
     return Channel(*_IEEE_3A[name], cluster_fading_db=db, ray_fading=Lognormal(db)).normalized()
 
 
