@@ -1,8 +1,12 @@
 """Fixed quadrature rules, as NumPy nodes and weights. They are built once, outside any trace."""
 
 import functools
+from collections.abc import Callable
+from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 from scipy import special
 
 Rule = tuple[np.ndarray, np.ndarray]
@@ -26,3 +30,17 @@ def graded(step: float = 0.4, depth: float = 36.0) -> Rule:
     nodes = special.expit(logits)
     weights = nodes * special.expit(-logits)
     return nodes, weights / weights.sum()
+
+
+@functools.cache
+def hermite(order: int) -> Rule:
+    """Gauss-Hermite for the mean over a standard normal variable."""
+    nodes, weights = special.roots_hermitenorm(order)
+    return nodes, weights / weights.sum()
+
+
+def integral(rule: Rule, integrand: Callable[[Array], Array], start: Any, stop: Any) -> Array:
+    """∫ integrand from `start` to `stop`. The rule's nodes run along a new last axis."""
+    nodes, weights = map(jnp.asarray, rule)
+    start, width = jnp.asarray(start)[..., None], jnp.asarray(stop - start)[..., None]
+    return jnp.sum(width * weights * integrand(start + width * nodes), axis=-1)

@@ -1,5 +1,32 @@
 """Exact statistics of a channel. Each function takes the channel first and broadcasts."""
 
+from uwbjax.theory.counts import count_covariance, count_mean, count_variance, empty_probability
+from uwbjax.theory.detectable import detectable_paths, detectable_profile
+from uwbjax.theory.energy import delay_profile, energy_window, profile_delay, window_energy
+from uwbjax.theory.error_rate import (
+    bit_error_probability,
+    energy_laplace,
+    required_snr_db,
+    required_window,
+)
+from uwbjax.theory.gain_sums import (
+    gain_sum_cdf,
+    gain_sum_cf,
+    gain_sum_joint_cf,
+    gain_sum_pdf,
+    gain_sum_variance,
+)
+from uwbjax.theory.outage import fade_margin_db, outage_probability
+from uwbjax.theory.profiles import MomentProfiles
+from uwbjax.theory.rake import (
+    amount_of_fading,
+    rake_mean,
+    rake_moment,
+    rake_variance,
+    tap_cf,
+    tap_moment,
+)
+from uwbjax.theory.shot_noise import shot_noise_covariance, shot_noise_mean, shot_noise_variance
 from uwbjax.theory.spectral import (
     band_power_mean,
     band_power_variance,
@@ -10,14 +37,49 @@ from uwbjax.theory.spectral import (
     spectral_autocovariance,
     spectral_correlation,
 )
+from uwbjax.theory.waveform import waveform_covariance, waveform_energy, waveform_power
 
 __all__ = [
+    "MomentProfiles",
+    "amount_of_fading",
     "band_power_mean",
     "band_power_variance",
+    "bit_error_probability",
+    "count_covariance",
+    "count_mean",
+    "count_variance",
+    "delay_profile",
+    "detectable_paths",
+    "detectable_profile",
+    "empty_probability",
+    "energy_laplace",
+    "energy_window",
+    "fade_margin_db",
     "flat_bandwidth",
     "frequency_correlation",
+    "gain_sum_cdf",
+    "gain_sum_cf",
+    "gain_sum_joint_cf",
+    "gain_sum_pdf",
+    "gain_sum_variance",
     "mean_power_gain",
+    "outage_probability",
+    "profile_delay",
+    "rake_mean",
+    "rake_moment",
+    "rake_variance",
+    "required_snr_db",
+    "required_window",
     "saturation_bandwidth",
+    "shot_noise_covariance",
+    "shot_noise_mean",
+    "shot_noise_variance",
     "spectral_autocovariance",
     "spectral_correlation",
+    "tap_cf",
+    "tap_moment",
+    "waveform_covariance",
+    "waveform_energy",
+    "waveform_power",
+    "window_energy",
 ]
