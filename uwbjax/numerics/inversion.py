@@ -9,7 +9,7 @@ from uwbjax.numerics.kernels import CUTOFF, kernel_tables
 from uwbjax.numerics.tables import Grid, extended
 
 _FILTER_SPAN = (-26, 8)  # in ln(νx)
-_CHECK_CUTOFF = 1.15
+_CHECK_CUTOFF = 1.28
 
 
 def tail_tables(grid: Grid, complement: Array, power: int) -> Array:

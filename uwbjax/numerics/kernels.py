@@ -2,10 +2,9 @@
 
 An oscillating kernel soon swings faster than any grid in u can follow. Its table keeps only the
 frequencies that the grid resolves, which changes no average over a law that is smooth in u.
-The tables come from Mellin transforms, in NumPy, once.
+The tables come from Mellin transforms, in NumPy, while JAX traces.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -25,7 +24,6 @@ _EDGE = 0.14  # its width
 _PERIOD = 256  # [in u] of the FFT; what wraps round has fallen by exp(-0.4·period)
 
 
-@functools.cache
 def kernel_tables(kernel: str, grid: Grid, cutoff: float = CUTOFF) -> np.ndarray:
     """1 - k and its integral from u = -∞, as [2, points]."""
     u, size = grid.points, _PERIOD * grid.density

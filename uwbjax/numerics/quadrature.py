@@ -1,6 +1,8 @@
-"""Fixed quadrature rules, as NumPy nodes and weights. They are built once, outside any trace."""
+"""Fixed quadrature rules, as NumPy nodes and weights.
 
-import functools
+Each call builds new arrays: JAX remembers the precision in which it first saw a NumPy constant.
+"""
+
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +14,6 @@ from scipy import special
 Rule = tuple[np.ndarray, np.ndarray]
 
 
-@functools.cache
 def legendre(order: int, panels: int = 1) -> Rule:
     """Gauss-Legendre on each of `panels` equal parts of [0, 1]."""
     nodes, weights = special.roots_legendre(order)
@@ -20,7 +21,6 @@ def legendre(order: int, panels: int = 1) -> Rule:
     return nodes.ravel(), np.tile(weights / (2 * panels), panels)
 
 
-@functools.cache
 def graded(step: float = 0.4, depth: float = 36.0) -> Rule:
     """A rule on [0, 1] that resolves features of any width down to exp(-depth) at either end.
 
@@ -32,7 +32,6 @@ def graded(step: float = 0.4, depth: float = 36.0) -> Rule:
     return nodes, weights / weights.sum()
 
 
-@functools.cache
 def hermite(order: int) -> Rule:
     """Gauss-Hermite for the mean over a standard normal variable."""
     nodes, weights = special.roots_hermitenorm(order)

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike
 
 _STENCIL = np.arange(-4, 6)  # Lagrange interpolation between points 0 and 1 of these
-_POLYNOMIALS = np.linalg.inv(np.vander(_STENCIL - 0.5))
+_POLYNOMIALS = np.linalg.inv(np.vander(_STENCIL - 0.5)).tolist()
 BLOCK = 16  # shifts held in memory at once
 
 

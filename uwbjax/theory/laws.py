@@ -18,6 +18,7 @@ from uwbjax.theory.checks import vouched
 
 MOST_DB = 12.0
 LEAST_SHAPE = 0.5
+_WIDE = 3  # the deviation, in grid steps, from which the grid itself resolves a law
 
 
 class Factors(NamedTuple):
@@ -67,7 +68,11 @@ def over_lognormal(grid: Grid, table: Array, db: Number, mean: Average = average
     """The mean of a table over a lognormal power of mean 1."""
     # The low end keeps means down to 1e-20 accurate; the high end holds the mean power itself.
     z, deviation = jnp.linspace(-10.5, 8.5, _node_count(grid)), NEPERS_PER_DB * db
-    shifts = Shifts(deviation * z - deviation**2 / 2, log_softmax(-(z**2) / 2))
+    is_wide = deviation * grid.density > _WIDE
+    nodes = deviation * z - deviation**2 / 2
+    nodes = jnp.where(is_wide, _on_grid(grid, nodes), nodes)
+    z = jnp.where(is_wide, nodes / jnp.where(is_wide, deviation, 1) + deviation / 2, z)
+    shifts = Shifts(nodes, log_softmax(-(z**2) / 2))
     return lax.cond(db == 0, lambda: table, lambda: mean(grid, table, shifts))
 
 
@@ -75,15 +80,21 @@ def over_fading(grid: Grid, table: Array, fading: Fading) -> Array:
     """The mean of a table over a ray's own fading."""
     shape, db = factors(fading)
     if shape is not None:
-        table = average(grid, table, gamma_shifts(shape, _node_count(grid)))
+        nodes = gamma_nodes(shape, _node_count(grid))
+        nodes = jnp.where(grid.density**2 > _WIDE**2 * shape, _on_grid(grid, nodes), nodes)
+        table = average(grid, table, gamma_shifts(shape, nodes))
     return table if db is None else over_lognormal(grid, table, db)
 
 
-def gamma_shifts(shape: Number, count: int) -> Shifts:
-    """The trapezoid rule in ln(power) for a gamma power of mean 1; it leaves out under 1e-10."""
+def gamma_nodes(shape: Number, count: int) -> Array:
+    """Even steps in ln(power) that span all but 1e-10 of a gamma power of mean 1."""
     spread = 24 / lax.stop_gradient(shape)
     low, high = -spread - jnp.sqrt(2 * spread), jnp.log1p(1.3 * spread + jnp.sqrt(2 * spread))
-    nodes = jnp.linspace(low, high, count)
+    return jnp.linspace(low, high, count)
+
+
+def gamma_shifts(shape: Number, nodes: Array) -> Shifts:
+    """The trapezoid rule for that law."""
     return Shifts(nodes, log_softmax(shape * (nodes - jnp.expm1(nodes))))
 
 
@@ -108,6 +119,16 @@ def aligned(channel: Channel, from_first_path: bool, order: int = 1) -> tuple[Ch
     return channel.replace(los=True), rate / (rate + order)
 
 
+def _on_grid(grid: Grid, nodes: Array) -> Array:
+    """As many even nodes, over at least the same span, on whole grid steps.
+
+    They need no interpolation, whose errors on an oscillating kernel would not average out.
+    """
+    steps = lax.stop_gradient(nodes * grid.density)
+    stride = jnp.ceil(steps[1] - steps[0])
+    return (jnp.ceil(steps[0]) + stride * jnp.arange(len(nodes))) / grid.density
+
+
 def _node_count(grid: Grid) -> int:
-    """Enough for the widest fading to step by under 3 grid points, so that nothing aliases."""
+    """Enough for the widest fading to step by at most 3 grid points, so that nothing aliases."""
     return BLOCK * math.ceil(21 * grid.density / BLOCK)

@@ -17,7 +17,7 @@ from uwbjax.theory.checks import by_precision, require_covered, vouched
 from uwbjax.theory.pairs import PowerSums
 
 Profile = Callable[[Array], Array]
-_EDGES = np.append(0, 1.5 ** np.arange(-23.0, 1))  # in spans; short panels where profiles are steep
+_EDGES = [0.0, *(1.5**k for k in range(-23, 1))]  # in spans; short where profiles are steep
 
 
 class MomentProfiles(Parameters):

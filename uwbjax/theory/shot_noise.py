@@ -23,7 +23,7 @@ from uwbjax.model.parameters import NEPERS_PER_DB, Number
 from uwbjax.numerics.quadrature import hermite, legendre
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import by_precision, checked, checked_window, require_covered, vouched
-from uwbjax.theory.laws import combined_db, factors, gamma_shifts
+from uwbjax.theory.laws import combined_db, factors, gamma_nodes, gamma_shifts
 
 PathFunction = Callable[[Array, Array], Array]
 
@@ -190,7 +190,7 @@ def _ray_gains(channel: Channel, sizes: _Sizes) -> tuple[Array, Array]:
     gains = jnp.asarray(phases.real if channel.phase == "sign" else phases)
     chances = jnp.full(count, 1 / count)
     if shape is not None:
-        nodes, log_weights = gamma_shifts(shape, sizes.gammas)
+        nodes, log_weights = gamma_shifts(shape, gamma_nodes(shape, sizes.gammas))
         gains, chances = (
             jnp.kron(gains, jnp.exp(nodes / 2)),
             jnp.kron(chances, jnp.exp(log_weights)),

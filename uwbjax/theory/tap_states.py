@@ -66,7 +66,6 @@ def first_tap_and_step(channel: Channel, spacing: Array, degree: int) -> tuple[A
     return product(half, start), product(half, half)
 
 
-@functools.cache
 def closing(degree: int, power: int | None = None) -> np.ndarray:
     """The matrix that closes a tap: h gains φ, or with `power` is multiplied by φ^power."""
     index = monomials(degree)
