@@ -12,24 +12,23 @@ import numpy as np
 FORMAT_VERSION = 1
 
 
-def result_document(
-    task: str,
-    fields: Mapping[str, Any],
-    *,
-    warnings: Iterable[str] = (),
-    seed: int | None = None,
-    inputs: Mapping[str, str] | None = None,
-) -> dict[str, Any]:
-    """The content of `result.json`, ready for strict JSON. `inputs` maps paths to SHA-256."""
+def provenance(seed: int, inputs: Mapping[str, str]) -> dict[str, Any]:
+    """The versions and the hardware in use now. `inputs` maps each file's path to its SHA-256."""
     packages = ("uwbjax", "jax", "jaxlib", "numpy", "scipy", "optax")
-    provenance = {
+    return {
         "versions": {"python": platform.python_version()} | {p: version(p) for p in packages},
         "seed": seed,
         **_hardware(),
-        "inputs": [{"path": path, "sha256": digest} for path, digest in (inputs or {}).items()],
+        "inputs": [{"path": path, "sha256": digest} for path, digest in inputs.items()],
     }
+
+
+def result_document(
+    task: str, fields: Mapping[str, Any], warnings: Iterable[str], origin: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The content of `result.json`, ready for strict JSON; `origin` is its `provenance`."""
     header = {"format_version": FORMAT_VERSION, "task": task}
-    footer = {"warnings": list(dict.fromkeys(warnings)), "provenance": provenance}
+    footer = {"warnings": list(dict.fromkeys(warnings)), "provenance": origin}
     return plain({**header, **fields, **footer})
 
 

@@ -17,7 +17,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from uwbjax.errors import InputError, UwbWarning, unknown
-from uwbjax.provenance import result_document
+from uwbjax.provenance import provenance, result_document
 from uwbjax.report import terminal
 from uwbjax.report.files import whole_file
 
@@ -43,13 +43,8 @@ def run_task(composed: DictConfig) -> None:
     (folder / "result.json").unlink(missing_ok=True)
     with _runtime(config["runtime"]), _collected_warnings() as raised:
         outcome = task.run(config, folder)
-        document = result_document(
-            config["task"],
-            outcome.fields,
-            warnings=[*outcome.warnings, *raised],
-            seed=seed,
-            inputs=outcome.inputs,
-        )
+        origin = provenance(seed, outcome.inputs)
+    document = result_document(config["task"], outcome.fields, [*outcome.warnings, *raised], origin)
     with whole_file(folder / "result.json") as scratch:
         scratch.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")
     for warning in document["warnings"]:

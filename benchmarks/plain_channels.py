@@ -1,0 +1,115 @@
+"""Campaigns from plain NumPy. It shares no code with the product, and cuts rays deeper."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import finufft
+import numpy as np
+
+DEPTH = 15.0  # decay times, or 65 dB; the product's default is 11.8
+FIELD_BAND = np.linspace(3.5, 4.5, 501)  # [GHz]
+NEPERS_PER_DB = np.log(10) / 10
+
+# Draws the delays [ns] and the powers of one realization's rays.
+Law = Callable[[np.random.Generator], tuple[np.ndarray, np.ndarray]]
+
+
+class Clustered(NamedTuple):
+    """Saleh-Valenzuela; Rayleigh rays unless `ray_db` is given."""
+
+    cluster_rate: float
+    ray_rate: float
+    cluster_decay: float
+    ray_decay: float
+    los: bool = True
+    cluster_db: float = 0.0
+    ray_db: float | None = None
+
+    def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        longest = DEPTH * self.cluster_decay
+        later = rng.uniform(0, longest, rng.poisson(self.cluster_rate * longest))
+        starts = np.append(0.0, later)
+        spans = self.ray_decay * (DEPTH - starts / self.cluster_decay)
+        if not self.los:
+            starts += rng.exponential(1 / self.cluster_rate)
+        cluster = np.repeat(np.arange(len(starts)), 1 + rng.poisson(self.ray_rate * spans))
+        lags = rng.random(len(cluster)) * spans[cluster] * (np.diff(cluster, prepend=-1) == 0)
+        strength = np.exp(-starts / self.cluster_decay) * faded(rng, len(starts), self.cluster_db)
+        mean = strength[cluster] * np.exp(-lags / self.ray_decay)
+        return starts[cluster] + lags, mean * faded(rng, len(lags), self.ray_db)
+
+
+class Unclustered(NamedTuple):
+    """A ray at delay 0, then Poisson rays under any mean `profile`."""
+
+    rate: float
+    profile: Callable[[np.ndarray], np.ndarray]
+    duration: float
+    ray_db: float | None = None
+    first_power: float | None = None  # of a first ray that does not fade
+
+    def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        later = rng.uniform(0, self.duration, rng.poisson(self.rate * self.duration))
+        delay = np.append(0.0, later)
+        power = self.profile(delay) * faded(rng, len(delay), self.ray_db)
+        power[0] = self.first_power or power[0]
+        return delay, power
+
+
+def faded(rng: np.random.Generator, count: int, db: float | None) -> np.ndarray:
+    """Powers of mean 1: lognormal of deviation `db`, or with None those of Rayleigh rays."""
+    if db is None:
+        return rng.exponential(size=count)
+    return rng.lognormal(-((NEPERS_PER_DB * db) ** 2) / 2, NEPERS_PER_DB * db, count)
+
+
+CLUSTERED = {
+    "cm1": Clustered(0.0233, 2.5, 7.1, 4.3, True, 3.3941, 3.3941),
+    "cm2": Clustered(0.4, 0.5, 5.5, 6.7, False, 3.3941, 3.3941),
+    "cm3": Clustered(0.0667, 2.1, 14, 7.9, False, 3.3941, 3.3941),
+    "cm4": Clustered(0.0667, 2.1, 24, 12, False, 3.3941, 3.3941),
+    "set_a": Clustered(0.0667, 2.1, 14, 7.9),
+    "set_b": Clustered(0.03335, 1.05, 28, 15.8),
+    "set_c": Clustered(0.0667, 2.1, 14, 1.975),
+    "set_e": Clustered(1.1, 1.1, 14, 7.9),
+}
+SET_F = Clustered(0, 16.94, 14, 14)
+UNCLUSTERED = {
+    "dense": Unclustered(16.94, lambda t: np.exp(-t / 14), 210),
+    "lognormal": Unclustered(2.1, lambda t: np.exp(-t / 14), 210, ray_db=4.8),
+    "first ray": Unclustered(2.1, lambda t: np.exp(-t / 14), 210, first_power=60),
+    "two slopes": Unclustered(2.1, lambda t: np.exp(-t / 4) + 0.05 * np.exp(-t / 25), 300),
+    "rising": Unclustered(2.1, lambda t: (1 - 0.86 * np.exp(-t / 15.2)) * np.exp(-t / 11.8), 200),
+    "sparse": Unclustered(0.3, lambda t: np.exp(-t / 14), 210),
+}
+
+
+def responses(
+    rng: np.random.Generator, law: Law, count: int, frequency: np.ndarray, signs: bool = False
+) -> np.ndarray:
+    """H [count, points] on an even grid, with random `signs` or with uniform phases."""
+    step, center = frequency[1] - frequency[0], frequency[len(frequency) // 2]
+    plan = finufft.Plan(1, (len(frequency),), eps=1e-7, isign=-1, nthreads=1)
+    values = np.empty((count, len(frequency)), complex)
+    for row in values:
+        delay, power = law(rng)
+        turns = rng.integers(2, size=len(delay)) / 2 if signs else rng.random(len(delay))
+        plan.setpts(2 * np.pi * (step * delay % 1))
+        plan.execute(np.sqrt(power) * np.exp(2j * np.pi * (turns - center * delay)), out=row)
+    return values
+
+
+def field_campaign(
+    rng: np.random.Generator,
+    law: Law,
+    count: int,
+    frequency: np.ndarray = FIELD_BAND,
+    repeats: int = 1,
+    snr_db: float = 30,
+) -> np.ndarray:
+    """Each position with its own gain (6 dB) and flight (0-30 ns); noise under the median one."""
+    gain = np.sqrt(faded(rng, count, 6.0))[:, None]
+    flight = np.exp(-2j * np.pi * np.outer(rng.uniform(0, 30, count), frequency))
+    clean = np.repeat(gain * flight * responses(rng, law, count, frequency), repeats, axis=0)
+    noise_power = np.median(np.mean(np.abs(clean) ** 2, axis=1)) * 10 ** (-snr_db / 10)
+    return clean + np.sqrt(noise_power / 2) * (rng.normal(size=(*clean.shape, 2)) @ [1, 1j])

@@ -1,0 +1,1 @@
+"""Estimators that fit the exact autocovariance of |H|². They need calibrated gain."""

@@ -1,0 +1,92 @@
+"""What an identification found."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uwbjax.model.channel import Channel
+from uwbjax.model.mapping import to_mapping
+from uwbjax.provenance import result_document
+
+Progress = Callable[[str, float], None]  # takes a stage's name and the fraction of all work done
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One parameter. `low` and `high` bound a 95 % interval; None is a side with no bound.
+
+    `status` is "fitted", "given" or "unidentified". An unidentified parameter has no estimate.
+    """
+
+    estimate: float | None
+    low: float | None
+    high: float | None
+    status: str
+
+
+class Curve(NamedTuple):
+    """A statistic as measured, beside the fitted channel's and the 95 % band that it allows."""
+
+    name: str
+    x: np.ndarray
+    measured: np.ndarray
+    fitted: np.ndarray | None = None
+    low: np.ndarray | None = None
+    high: np.ndarray | None = None
+
+
+class Finding(NamedTuple):
+    """The part of an identification that a method supplies."""
+
+    channel: Channel
+    parameters: dict[str, Estimate]
+    verdict: str
+    p_value: float | None
+    fit_p_value: float | None
+    model_fits: bool | None
+    explanation: str
+    warnings: tuple[str, ...]
+    curves: tuple[Curve, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """The result of `identify`.
+
+    Attributes:
+        channel: the best fit. Where a parameter is unidentified, it holds one of many values
+            that fit as well.
+        parameters: an `Estimate` by the name of each field of the channel.
+        verdict: "clusters", "no_clusters" or "inconclusive"; `explanation` gives the grounds.
+        p_value: of the test against a channel without clusters; None if it could not be made.
+        model_fits, fit_p_value: the goodness-of-fit test, likewise.
+        warnings: the assumptions that the data break.
+        notes: how the data were read and prepared.
+    """
+
+    method: str
+    records: int
+    independent_records: int
+    channel: Channel
+    parameters: dict[str, Estimate]
+    verdict: str
+    p_value: float | None
+    fit_p_value: float | None
+    model_fits: bool | None
+    explanation: str
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    _curves: tuple[Curve, ...] = field(repr=False)
+    _provenance: dict[str, Any] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `result.json`."""
+        names = ("method", "records", "independent_records", "verdict", "p_value", "explanation")
+        fields = {name: getattr(self, name) for name in (*names, "model_fits", "fit_p_value")} | {
+            "parameters": {name: asdict(value) for name, value in self.parameters.items()},
+            "channel": to_mapping(self.channel),
+            "notes": self.notes,
+        }
+        return result_document("identify", fields, self.warnings, self._provenance)
