@@ -1,16 +1,16 @@
 """Named channels."""
 
-from uwbjax.errors import unknown
-from uwbjax.model.channel import Channel
-from uwbjax.model.fading import Lognormal
+import math
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from typing import NamedTuple
 
-# Λ [1/ns], λ [1/ns], Γ [ns], γ [ns], and whether a cluster starts at delay 0.
-_IEEE_3A = {
-    "cm1": (0.0233, 2.5, 7.1, 4.3, True),
-    "cm2": (0.4, 0.5, 5.5, 6.7, False),
-    "cm3": (0.0667, 2.1, 14.0, 7.9, False),
-    "cm4": (0.0667, 2.1, 24.0, 12.0, False),
-}
+from uwbjax.errors import InputError, unknown
+from uwbjax.model import standards
+from uwbjax.model.channel import Channel
+
+# Λ [1/ns], λ [1/ns], Γ [ns] and γ [ns].
 _DERPICH_FEICK = {
     "set_a": (0.0667, 2.1, 14.0, 7.9),
     "set_b": (0.03335, 1.05, 28.0, 15.8),
@@ -19,20 +19,48 @@ _DERPICH_FEICK = {
     "set_e": (1.1, 1.1, 14.0, 7.9),
     "set_f": (0.0, 16.94, 14.0, 14.0),
 }
+OPTION_UNITS = {"distance": "m", "bandwidth": "GHz"}
 
 
-def _ieee_3a(name: str) -> Channel:
-    db = 3.3941
-    return Channel(*_IEEE_3A[name], cluster_fading_db=db, ray_fading=Lognormal(db)).normalized()
+class _Preset(NamedTuple):
+    build: Callable[..., Channel]
+    options: tuple[str, ...] = ()
 
 
-PRESETS = {name: _ieee_3a(name) for name in _IEEE_3A} | {
-    name: Channel(*row) for name, row in _DERPICH_FEICK.items()
-}
+def _presets() -> dict[str, _Preset]:
+    named = {f"cm{n}": _Preset(partial(standards.ieee3a_parameters, n)) for n in range(1, 5)}
+    named |= {name: _Preset(partial(Channel, *row)) for name, row in _DERPICH_FEICK.items()}
+    named["sv1987"] = _Preset(partial(Channel, 1 / 300, 1 / 5, 60.0, 20.0, phase="uniform"))
+    named |= {f"ieee3a_cm{n}": _Preset(partial(standards.ieee3a, n)) for n in range(1, 5)}
+    for n in range(1, 10):
+        options = ("distance", "bandwidth") if n in standards.DENSE_BANDWIDTHS else ("distance",)
+        named[f"ieee4a_cm{n}"] = _Preset(partial(standards.ieee4a, n), options)
+    for name, room in (("ieee6_cm3", "hospital"), ("ieee6_cm3_anechoic", "anechoic")):
+        named[name] = _Preset(partial(standards.ieee6_cm3, room), ("distance",))
+    for angle in (0, 90, 180, 270):
+        named[f"ieee6_cm4_{angle}"] = _Preset(partial(standards.ieee6_cm4, angle), ("distance",))
+    return named
 
 
-def preset(name: str) -> Channel:
-    """The channel of that name, such as "cm3" or "set_a"."""
-    if str(name).lower() not in PRESETS:
+PRESETS = _presets()
+
+
+def preset(name: str, *, distance: float | None = None, bandwidth: float | None = None) -> Channel:
+    """The channel of that name, such as "cm3", "set_a" or "ieee4a_cm1".
+
+    Args:
+        distance: [m] adds the path loss and shadowing of an 802.15.4a or 802.15.6 model.
+        bandwidth: [GHz] puts a ray every 1/bandwidth ns in 802.15.4a's dense CM4, CM7 and CM8.
+    """
+    if (entry := PRESETS.get(str(name).lower())) is None:
         raise unknown("preset", name, PRESETS)
-    return PRESETS[name.lower()]
+    options = {"distance": distance, "bandwidth": bandwidth}
+    given = {option: value for option, value in options.items() if value is not None}
+    for option, value in given.items():
+        if option not in entry.options:
+            others = ", ".join(other for other in PRESETS if option in PRESETS[other].options)
+            raise InputError(f"The preset {name} takes no {option}. These do: {others}.")
+        if isinstance(value, bool) or not (isinstance(value, Real) and 0 < value < math.inf):
+            unit = OPTION_UNITS[option]
+            raise InputError(f"{option} [{unit}] must be a finite number above 0; got {value!r}.")
+    return entry.build(**given)

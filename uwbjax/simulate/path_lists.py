@@ -109,6 +109,23 @@ def packed_paths(
     return PackedPaths(delay, gain, jnp.asarray(np.concatenate(counts)))
 
 
+def path_counts(
+    key: Array, channel: Channel, count: int, *, lost_energy: float = 1e-4, start: int = 0
+) -> Int[Array, " count"]:
+    """The number of paths in each realization, without drawing them."""
+    return collect(Request(key, channel, count, start, extent_of(channel, lost_energy)), _Counts())
+
+
+def first_delays(
+    key: Array, channel: Channel, count: int, *, lost_energy: float = 1e-4, start: int = 0
+) -> np.ndarray:
+    """The delay [ns] of each realization's earliest path."""
+    if channel.los:
+        return np.zeros(count)
+    delay, _, counts = packed_paths(key, channel, count, lost_energy=lost_energy, start=start)
+    return np.asarray(delay)[np.cumsum(counts) - np.asarray(counts)]
+
+
 class _Counts(Output):
     @property
     def row_bytes(self) -> int:

@@ -1,0 +1,140 @@
+"""Draw realizations of a channel, stream them to a file, and print their figures of merit."""
+
+import json
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from uwbjax import simulate
+from uwbjax.errors import UwbWarning, unknown
+from uwbjax.measured.merit import Merit, figures_of_merit
+from uwbjax.model.channel import Channel
+from uwbjax.model.mapping import to_mapping
+from uwbjax.report import terminal
+from uwbjax.report.array_files import WRITERS, Variable, axis, require_room, write_arrays
+from uwbjax.simulate.path_lists import first_delays, path_counts
+from uwbjax.tasks.channels import channel_of
+from uwbjax.tasks.runner import Config, Outcome, whole_number
+from uwbjax.tasks.simulate_keys import Order, order_of
+
+_PART_BYTES = 2**25
+_MERIT_UNITS = ("ns", "ns", "taps", "taps")
+
+
+class _Run(NamedTuple):
+    key: jax.Array
+    channel: Channel
+    count: int
+    lost_energy: float
+    report: Callable[[str, float], None]
+
+    def draw(self, sampler: Callable[..., Any], count: int, start: int = 0) -> Any:
+        return sampler(self.key, self.channel, count, lost_energy=self.lost_energy, start=start)
+
+    def parts(self, stage: str, sampler: Callable[..., Any], row_bytes: float) -> Iterator[Any]:
+        rows = max(1, int(_PART_BYTES / row_bytes))
+        for start in range(0, self.count, rows):
+            self.report(stage, start / self.count)
+            drawn = self.draw(sampler, min(rows, self.count - start), start)
+            yield jax.tree.map(np.asarray, drawn)
+
+
+def run(config: Config, folder: Path) -> Outcome:
+    """Write `channels.nc`, `.npz` or `.mat` into `folder`."""
+    channel, order = channel_of(config["channel"]), order_of(config)
+    count = whole_number(config["count"], "count", low=1, high=2**32)
+    merit_count = min(count, whole_number(config["merit"]["count"], "merit.count"))
+    if config["format"] not in WRITERS:
+        raise unknown("format", config["format"], WRITERS)
+    path = folder / f"channels.{config['format']}"
+    path.unlink(missing_ok=True)  # an earlier run's file must not pass for this one's
+    attributes = {
+        "uwbjax_format": 1,
+        "uwbjax_channel": json.dumps(to_mapping(channel)),
+        "uwbjax_settings": json.dumps(settings := _settings(config, order)),
+    }
+    with terminal.progress() as report:
+        job = _Run(
+            jax.random.key(int(config["seed"])), channel, count, config["lost_energy"], report
+        )
+        variables = _path_lists(job, path) if order.name == "paths" else _sampled(job, order, path)
+        merit = _merit(job._replace(count=merit_count), config["merit"]["spacing"])
+        write_arrays(path, variables, attributes)
+    if channel.frequency_gain is not None and order.name in ("paths", "taps", "ieee3a_taps"):
+        warnings.warn(
+            f"This channel's gain depends on frequency, and {order.name} hold its value at "
+            f"{channel.frequency_gain.reference:g} GHz. For a band, ask for response, or for "
+            "bandlimited_taps with a carrier.",
+            UwbWarning,
+            stacklevel=1,
+        )
+    terminal.say(f"Wrote {count:,} realizations ({order.name}) to {path}")
+    if merit:
+        rows = [(name, *merit[name].values()) for name in Merit._fields]
+        terminal.table([f"over the first {merit_count:,}", "mean", "standard error", "unit"], rows)
+        merit |= {"count": merit_count, "spacing": config["merit"]["spacing"]}
+    fields = {"file": path.name, "count": count, "channel": to_mapping(channel), **settings}
+    return Outcome(fields | {"merit": merit or None}, inputs=order.inputs)
+
+
+def _settings(config: Config, order: Order) -> Config:
+    return {"output": order.name} | {key: config[key] for key in ("seed", "lost_energy", "carrier")}
+
+
+def _sampled(job: _Run, order: Order, path: Path) -> list[Variable]:
+    """Responses, taps or waveforms, and their axis."""
+    if order.frequency is not None:
+        require_room(path, [8 * job.count * len(order.frequency)])
+    row = np.asarray(job.draw(order.sampler, 1))[0]
+    require_room(path, [job.count * row.nbytes])
+    if order.frequency is None:
+        coordinate = axis("delay", order.spacing * np.arange(len(row)), "ns")
+    else:
+        coordinate = axis("frequency", order.frequency, "GHz")
+    name = "taps" if order.name.endswith("taps") else order.name
+    parts = partial(job.parts, f"Writing {name}", order.sampler, row.nbytes)
+    return [
+        coordinate,
+        Variable(name, {"realization": job.count} | coordinate.sizes, row.dtype, "1", parts),
+    ]
+
+
+def _path_lists(job: _Run, path: Path) -> list[Variable]:
+    """Ragged lists. Each array takes its own pass, since drawing is cheaper than writing."""
+    delay, gain, _ = job.draw(simulate.packed_paths, 1)
+    in_row = float(np.mean(job.draw(path_counts, min(job.count, 1000))))
+    require_room(path, [job.count * in_row * values.dtype.itemsize for values in (delay, gain)])
+    counts = partial(job.parts, "Counting paths", path_counts, 64)
+    total = {"path": sum(int(part.sum(dtype=np.int64)) for part in counts())}
+
+    def column(name: str) -> Iterator[np.ndarray]:
+        for part in job.parts(f"Writing each path's {name}", simulate.packed_paths, 12 * in_row):
+            yield getattr(part, name)
+
+    return [
+        Variable("path_count", {"realization": job.count}, np.dtype(np.int32), "1", counts),
+        Variable("path_delay", total, delay.dtype, "ns", partial(column, "delay")),
+        Variable("path_gain", total, gain.dtype, "1", partial(column, "gain")),
+    ]
+
+
+def _merit(job: _Run, spacing: float) -> dict[str, Any]:
+    """The mean of each figure and its standard error. Excess delay counts from the first path."""
+    if job.count == 0:
+        return {}
+
+    def figures(*request: Any, **keywords: Any) -> Merit:
+        power = np.abs(np.asarray(simulate.ieee3a_taps(*request, spacing, **keywords))) ** 2
+        origin = first_delays(*request, **keywords)
+        return figures_of_merit(spacing * np.arange(power.shape[1]), power, origin=origin)
+
+    length = job.draw(partial(simulate.ieee3a_taps, spacing=spacing), 1).size
+    values = np.hstack(list(job.parts("Figures of merit", figures, 16 * length)))
+    errors = values.std(axis=1) / np.sqrt(job.count - 1 or np.nan)
+    rows = zip(Merit._fields, values.mean(axis=1), errors, _MERIT_UNITS, strict=True)
+    return {n: {"mean": mean, "standard_error": error, "unit": u} for n, mean, error, u in rows}
