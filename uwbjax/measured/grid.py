@@ -14,7 +14,7 @@ def is_even(axis: np.ndarray) -> bool:
 def unrounded(axis: np.ndarray) -> np.ndarray:
     """The even grid that `axis` is, but for float32 or a few printed digits; else `axis`."""
     axis = np.asarray(axis, float)
-    if len(axis) < 2 or not np.isfinite(axis).all():
+    if len(axis) < 2 or not np.isfinite(axis).all() or not np.ptp(axis):
         return axis
     ends, largest = axis[[0, -1]], np.abs(axis).max()
     step = abs(ends[1] - ends[0]) / (len(axis) - 1)
@@ -64,10 +64,10 @@ def ordered(
 
 
 def same_grid(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether two ascending axes agree to a hundredth of their smallest step."""
+    """Whether two axes agree to a hundredth of their mean step."""
     if len(one) != len(other):
         return False
-    step = np.diff(one).min() if len(one) > 1 else 1e-6 * abs(one[0])
+    step = np.ptp(one) / (len(one) - 1) if len(one) > 1 else 1e-6 * abs(one[0])
     return bool(np.abs(one - other).max() <= 0.01 * step)
 
 

@@ -52,13 +52,14 @@ def by_content(values: np.ndarray, axis: np.ndarray, domain: str, has_phase: boo
     prints = fingerprints(values, axis, domain, has_phase)
     one, other = _candidates(prints)
     correlation, evidence = prints.echo_test(one, other)
-    needed = np.log(count * (count - 1) / 2) + _MARGIN
-    alike = (correlation >= _ALIKE) & (evidence > needed)
+    tries = np.log(count * (count - 1) / 2)
+    alike = (correlation >= _ALIKE) & (evidence > _MARGIN + tries)
     group = _unchained(_components(count, one[alike], other[alike]), prints)
     near = np.vecdot(prints.sketch[one], prints.sketch[other]) > 0.3 if count > _ALL_PAIRS else True
     is_open = (group[one] != group[other]) & near
     one, other = one[is_open], other[is_open]
-    copies = prints.cancellation_test(one, other) > needed - 3
+    # Chance earns this test half as much: the measure is stricter than a likelihood.
+    copies = prints.cancellation_test(one, other) > _MARGIN + tries / 2
     return _components(count, group[one[copies]], group[other[copies]])[group]
 
 

@@ -131,13 +131,13 @@ def _cancellation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     other = other * np.exp(1j * np.angle(np.vecdot(other, one)))[:, None]
     first, second = fft.ifft(one), fft.ifft(other)
     apart, left = _power(first) + _power(second), _power(first - second)
-    floor = _SIDELOBES * apart.max(axis=1, keepdims=True)
-    depth = np.log((_smooth(apart, 3) + floor) / (_smooth(left, 3) + floor))
-    # The fit itself cancels the strongest ray, and chance cancels a few dB here and there.
+    # Only what stands above the largest residue counts. A receiver's offset and spurs cancel
+    # too, between any two records, but the echoes that are left dwarf them.
+    residue = np.maximum(_smooth(left, 5).max(axis=1), _SIDELOBES * apart.max(axis=1))
+    depth = np.log(np.maximum(_smooth(apart, 3) / (residue[:, None] + 1e-30), 1))
     lobe = (apart.argmax(axis=1)[:, None] + np.arange(-_LOBE, _LOBE + 1)) % points
-    np.put_along_axis(depth, lobe, 0, axis=1)
-    evidence = np.sum(np.maximum(depth - 1.5, 0), axis=1) / _CELL
-    return evidence - 0.02 * np.sum(apart > floor, axis=1)
+    np.put_along_axis(depth, lobe, 0, axis=1)  # the fit itself cancels the strongest ray
+    return depth.sum(axis=1) / _CELL
 
 
 def _summit(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

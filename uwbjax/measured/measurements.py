@@ -1,6 +1,6 @@
 """A campaign of channel measurements on one axis."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from uwbjax.errors import InputError
 from uwbjax.measured import grid, grouping, limits
-from uwbjax.measured.wording import UNITS, counted, listed
+from uwbjax.measured.wording import UNITS, Caution, counted, listed
 from uwbjax.measured.wrapping import wrap_notes
 
 # Past these, an axis was surely given in Hz or in seconds.
@@ -99,12 +99,12 @@ def checked(
     position: ArrayLike | None,
     *,
     links: np.ndarray | None = None,
-    names: Sequence[str] | None = None,
+    name: Callable[[int], str] = "record {}".format,
 ) -> dict[str, Any]:
     """The fields of valid `Measurements`.
 
     Records of one number in `links` are known to be repeats, and content may join more of them.
-    `names` says where each record comes from.
+    `name` says where the record of a given number comes from.
     """
     points, records = _axis(axis, domain), _numbers(values, "The values")
     records = records[None] if records.ndim == 1 else records
@@ -118,13 +118,15 @@ def checked(
     labels = _labels(position, len(records))
     records = _in_double(records, domain, has_phase)
     points, records, notes = grid.ordered(points, records, domain)
-    kept, left_out = _usable(records, points, domain, names)
+    kept, left_out = _usable(records, points, domain, name)
     records = records if kept.all() else records[kept]
     notes += left_out
     if labels is None:
         known = np.arange(len(records)) if links is None else links[kept]
-        names = None if names is None else [names[index] for index in np.flatnonzero(kept)]
-        groups, found = _grouped(records, points, domain, has_phase, known, names)
+        index = np.flatnonzero(kept)
+        groups, found = _grouped(
+            records, points, domain, has_phase, known, lambda i: name(index[i])
+        )
         notes += found
     else:
         groups = grouping.numbered(labels[kept])
@@ -198,17 +200,18 @@ def _labels(position: ArrayLike | None, count: int) -> np.ndarray | None:
 
 
 def _usable(
-    values: np.ndarray, axis: np.ndarray, domain: str, names: Sequence[str] | None
+    values: np.ndarray, axis: np.ndarray, domain: str, name: Callable[[int], str]
 ) -> tuple[np.ndarray, list[str]]:
     """Which records to keep, and a note for each reason to leave some out."""
     finite = np.isfinite(values)
     whole = finite.all(axis=1)
     faults = {"with a missing, NaN or infinite value": ~whole, "of zeros": ~values.any(axis=1)}
-    notes = []
+    notes: list[str] = []
     for fault, records in faults.items():
         if records.any():
-            which = [f"record {i}" if names is None else names[i] for i in np.flatnonzero(records)]
-            notes.append(f"Left out {counted(len(which), 'record')} {fault}: {listed(which)}.")
+            which = list(map(name, np.flatnonzero(records)))
+            count = counted(len(which), "record")
+            notes.append(Caution(f"Left out {count} {fault}: {listed(which)}."))
     kept = whole & values.any(axis=1)
     if not kept.any():
         if not whole.all():
@@ -224,13 +227,11 @@ def _grouped(
     domain: str,
     has_phase: bool,
     known: np.ndarray,
-    names: Sequence[str] | None,
+    name: Callable[[int], str],
 ) -> tuple[np.ndarray, list[str]]:
     notes, original = [], grouping.exact_copies(values)
     if len(copies := np.flatnonzero(original != np.arange(len(values)))):
-        copy, source = (
-            f"record {i}" if names is None else names[i] for i in (copies[0], original[copies[0]])
-        )
+        copy, source = name(copies[0]), name(original[copies[0]])
         notes.append(
             f"Found {counted(len(copies), 'record')} exactly repeating an earlier one, and gave "
             f"each that one's position: {copy} repeats {source}."
@@ -239,9 +240,11 @@ def _grouped(
     groups = grouping.joined(before, grouping.by_content(values, axis, domain, has_phase))
     if groups.max() < before.max():
         notes.append(
-            f"Some records show the same echoes, so the {counted(len(values), 'record')} count as "
-            f"{counted(groups.max() + 1, 'independent position')}. If all are independent, add "
-            "data.position=record."
+            Caution(
+                f"Some records show the same echoes, so the {counted(len(values), 'record')} count as "
+                f"{counted(groups.max() + 1, 'independent position')}. If all are independent, add "
+                "data.position=record."
+            )
         )
     elif before.max() == len(values) - 1 > 0:
         notes.append("No two records show the same echoes, so each counts as its own position.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from uwbjax.measured import fourier
+from uwbjax.measured.wording import Caution
 
 _PARTS = 10
 _RECORDS = 256  # enough for a mean profile
@@ -29,13 +30,17 @@ def wrap_notes(frequency: np.ndarray, values: np.ndarray) -> list[str]:
     period = f"{fourier.delay_period(frequency):.4g} ns"
     if is_falling and share > 3e-3:
         return [
-            f"The frequency step is too coarse for this channel: its delays wrap at {period}, "
-            "where the profile is still falling. Late echoes fall on early ones, which distorts "
-            "delay spreads and decay times. Measure with a finer step."
+            Caution(
+                f"The frequency step is too coarse for this channel: its delays wrap at {period}, "
+                "where the profile is still falling. Late echoes fall on early ones, which distorts "
+                "delay spreads and decay times. Measure with a finer step."
+            )
         ]
     if share > 0.3:
         return [
-            f"The delay profile has no quiet stretch within the {period} that the frequency step "
-            "allows: either the step is too coarse and delays wrap, or noise dominates."
+            Caution(
+                f"The delay profile has no quiet stretch within the {period} that the frequency step "
+                "allows: either the step is too coarse and delays wrap, or noise dominates."
+            )
         ]
     return []

@@ -1,0 +1,15 @@
+# Hints for what the files leave open; docs/files.md describes them. A refusal names those it needs.
+variable: null   # the name of the response
+domain: null     # frequency or delay
+start: null      # the first point of the axis, in GHz or ns
+step: null       # its spacing, in GHz or ns
+points: null     # how many points a list of paths is sampled at
+axis: null       # the number of the array's axis of points, or the name of the axis's column
+unit: null       # of the axis in the file: Hz, kHz, MHz, GHz, THz, s, ms, us, ns or ps
+scale: null      # of real values: linear, power or db
+parameter: null  # the S-parameter, such as S21
+pair: null       # how unnamed columns pair up: ri, ma, db or none
+angle: null      # deg or rad
+decimal: null    # point or comma
+columns: null    # names for a table's columns, such as [freq_GHz,re,im]
+position: null   # what repeats share: file, folder, record, content, a column's name, or a count

@@ -1,0 +1,83 @@
+"""What readers hand on: named arrays whose meaning is open, and records whose meaning is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from uwbjax.errors import InputError
+
+
+class StrayError(InputError):
+    """A file, or a part of one, that holds no measurement. Beside others, it is only listed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """An array, or a column of a table. Levels of its name are parted by "/"."""
+
+    name: str
+    values: np.ndarray
+    unit: str = ""
+    dims: tuple[str, ...] = ()
+    fault: str = ""  # a cell that is not a number, which matters only if the column is used
+    gap: str = ""  # the first cell that is empty or NaN
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """The variables of one file."""
+
+    variables: tuple[Variable, ...]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of one length. Without a header they are called "column 1" and so on."""
+
+    columns: tuple[Variable, ...]
+    place: str  # such as "line 12"
+    has_header: bool = True
+    corner: str = ""  # the text in the first cell of a table with no header
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The tables of one file."""
+
+    tables: tuple[Table, ...]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Values [records, points] on an axis in GHz or ns, as in `Measurements` but unchecked.
+
+    `labels` [records] are the positions that the file states. With `is_complete`, records of
+    different labels are also known to be independent.
+    """
+
+    values: np.ndarray
+    axis: np.ndarray
+    domain: str
+    has_phase: bool
+    notes: tuple[str, ...] = ()
+    labels: np.ndarray | None = None
+    is_complete: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Delay [ns] and gain [paths], in order of record, with the `count` [records] of each."""
+
+    delay: np.ndarray
+    gain: np.ndarray  # amplitude if `has_phase`, else power
+    count: np.ndarray
+    has_phase: bool
+    notes: tuple[str, ...] = ()
+    labels: np.ndarray | None = None
+    is_complete: bool = True
+
+
+Part = Records | Paths
+Content = Arrays | Tables | Part

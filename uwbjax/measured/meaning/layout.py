@@ -1,0 +1,116 @@
+"""Which axis of an array the points run along."""
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured.content import Variable
+from uwbjax.measured.hints import Hints, parameter_name
+from uwbjax.measured.meaning import axes, scales
+from uwbjax.measured.meaning.names import parse
+from uwbjax.measured.meaning.signals import Signal, transmission
+from uwbjax.measured.wording import counted, hint
+
+_LONG = 16  # an axis shorter than this counts antennas or records, if any other is longer
+
+
+def hinted_axis(axis: int, values: np.ndarray) -> int:
+    """The hint `axis`, counted from 0."""
+    if not -values.ndim <= axis < values.ndim:
+        raise InputError(f"An array of shape {list(values.shape)} has no axis {axis}.")
+    return axis % values.ndim
+
+
+def unpacked(
+    signal: Signal, values: np.ndarray, domain: str, hints: Hints, notes: list[str]
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """`values` and their dimensions, less any that hold parts of a number or ports of a network."""
+    dims = signal.first.dims
+    values = np.atleast_1d(values)
+    if not np.iscomplexobj(values) and values.ndim > 1 and values.shape[-1] == 2:
+        # Two real waveforms side by side are common; a third axis of two is not.
+        domain = "frequency" if values.ndim > 2 else domain
+        guess = "" if hints.scale else scales.evident_pair(values[..., 0], values[..., 1], domain)
+        if (pair := hints.pair or guess) in scales.PAIRS:
+            values = scales.paired(values[..., 0], values[..., 1], pair, hints, notes)
+            dims = dims[:-1]
+        elif not (pair or hints.scale) and (values < 0).any() and (values > 0).any():
+            raise scales.unclear_pairs(signal.title)
+    is_network = signal.name.words & {"s", "sparam", "sparams", "parameters"} or hints.parameter
+    if is_network and not signal.name.parameter and values.ndim >= 3:
+        for ports in ((-2, -1), (0, 1)):
+            count = values.shape[ports[0]]
+            if values.shape[ports[1]] == count < max(values.shape) and 1 < count <= 32:
+                matrix = np.moveaxis(values, ports, (0, 1))
+                entries = {
+                    parameter_name(i + 1, j + 1): matrix[i, j] for i, j in np.ndindex(count, count)
+                }
+                chosen = transmission(list(entries), lambda p, e=entries: e[p].any(), hints, notes)
+                return entries[chosen], dims[:-2] if ports[0] else dims[2:]
+    return values, dims
+
+
+def points_axis(
+    values: np.ndarray,
+    dims: tuple[str, ...],
+    axis: Variable | None,
+    domain: str,
+    hints: Hints,
+    notes: list[str],
+) -> int:
+    """The axis of `values` that runs over frequency or delay. All others count records."""
+    shape = values.shape
+    fits = [a for a, size in enumerate(shape) if axis is None or size == axis.values.size]
+    wanted = [
+        hints.axis,
+        *(axis.dims if axis else ()),
+        *(d for d in dims if parse(d).axis == domain != ""),
+    ]
+    if isinstance(hints.axis, int):
+        along, reason = hinted_axis(hints.axis, values), ""
+    elif named := [dims.index(dim) for dim in wanted if dim in dims and dims.index(dim) in fits]:
+        along, reason = named[0], ""
+    else:
+        along, reason = _guessed(values, fits, domain) if fits else (-1, "")
+    if along not in fits:
+        size = axis.values.size if axis else 0
+        raise InputError(f"The axis has {size} points, which does not fit the shape {list(shape)}.")
+    if reason:
+        notes.append(
+            f"Took the points to run along axis {along} of {list(shape)}, {reason}; data.axis sets it."
+        )
+    if sum(size > 1 for a, size in enumerate(shape) if a != along) > 1:
+        others = " x ".join(str(size) for a, size in enumerate(shape) if a != along)
+        notes.append(
+            f"Read the other axes, {others}, as {counted(values.size // shape[along], 'record')}."
+        )
+    return along
+
+
+def _guessed(values: np.ndarray, fits: list[int], domain: str) -> tuple[int, str]:
+    shape = values.shape
+    fits = [a for a in fits if shape[a] > 1] or fits[-1:]
+    if len(fits) == 1:
+        return fits[0], ""
+    long = [a for a in fits if shape[a] >= _LONG]
+    if len(long) < 2:
+        longest = max(fits, key=lambda a: (shape[a], a))
+        is_tie = sum(shape[a] == shape[longest] for a in fits) > 1
+        return longest, "the last of that length" if is_tie else "the longest"
+    scores = {a: _likeness_to_a_channel(np.moveaxis(values, a, -1), domain) for a in long}
+    first, second = sorted(long, key=scores.__getitem__, reverse=True)[:2]
+    if scores[first] < max(3, 2 * scores[second]):
+        options = " or ".join(f"{hint('axis', a)} ({shape[a]} points)" for a in long)
+        raise InputError(
+            f"The points could run along several axes of {list(shape)}. Add {options}."
+        )
+    return first, "the only one along which the values look like a channel"
+
+
+def _likeness_to_a_channel(values: np.ndarray, domain: str) -> float:
+    count = values.size // values.shape[-1]
+    some = np.unravel_index(np.arange(0, count, count // 64 + 1), values.shape[:-1])
+    records = values[some]
+    if not np.iscomplexobj(records) and np.nanmedian(records) < -3:  # dB
+        records = 10 ** (np.minimum(records, 300) / 20)
+    views = {"frequency": [True], "delay": [False]}.get(domain, [True, False])
+    return max(axes.contrast(records, transformed) for transformed in views)

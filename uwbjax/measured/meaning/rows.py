@@ -1,0 +1,83 @@
+"""Rows of a long table, or of sweeps written one after another, as records."""
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured import grid, limits
+from uwbjax.measured.wording import UNITS, listed
+
+
+def as_records(
+    axis: np.ndarray, values: np.ndarray, key: np.ndarray | None, domain: str, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The axis [points], values [records, points] and each record's first row.
+
+    `axis` [rows] is in GHz or ns and `values` is [columns, rows]. Rows of one `key` belong
+    together; an axis that starts again begins a new record too. A point that a record lacks is NaN.
+    """
+    steps = np.diff(axis)
+    if (steps > 0).all() or (steps < 0).all():
+        return axis, values, np.zeros(len(values), int)
+    rows = np.arange(len(axis)) if key is None else np.argsort(key, kind="stable")
+    is_new_key = np.diff(np.zeros(len(axis)) if key is None else key[rows], prepend=-1) != 0
+    is_tie = np.append(False, np.diff(axis[rows]) == 0) & ~is_new_key
+    if 0 < 3 * is_tie.sum() <= len(rows):
+        joints = [f"{joint:g} {UNITS[domain]}" for joint in np.unique(axis[rows[is_tie]])]
+        notes.append(f"Merged the repeated points at {listed(joints)}: the first of each is kept.")
+        rows, is_new_key = rows[~is_tie], is_new_key[~is_tie]
+    points, point = np.unique(axis[rows], return_inverse=True)
+    group = is_new_key.cumsum() - 1
+    if len(np.unique(group * len(points) + point)) == len(rows):
+        record = group
+        if key is None:
+            _check_one_sweep(axis[rows], domain, notes)
+    else:
+        record = _repeats(point, group, is_new_key)
+    count = np.bincount(record)
+    if 2 * np.sum(count == len(points)) < len(count) or not (count == len(points)).any():
+        raise _different_grids(
+            [axis[rows[record == r]] for r in range(min(len(count), 200))], domain
+        )
+    limits.check_shape(len(values) * len(count), len(points))
+    table = np.full((len(count), len(values), len(points)), np.nan, np.result_type(values, float))
+    table[record, :, point] = values[:, rows].T
+    if len(count) > 1:
+        notes.append(f"The {domain} axis repeats down the rows: each repeat is read as a record.")
+    first = rows[np.unique(record, return_index=True)[1]]
+    return points, table.reshape(-1, len(points)), np.repeat(first, len(values))
+
+
+def _repeats(point: np.ndarray, group: np.ndarray, is_new_key: np.ndarray) -> np.ndarray:
+    """The record of each row, where one key holds several."""
+    steps = np.sign(np.diff(point, prepend=point[0])) * ~is_new_key
+    if (is_tie := (steps == 0) & ~is_new_key).any():  # all records at one point, then the next
+        turn = np.arange(len(point)) - np.maximum.accumulate(np.arange(len(point)) * ~is_tie)
+        if turn.max() and len(np.unique(np.diff(np.flatnonzero(~is_tie), append=len(point)))) > 1:
+            raise InputError(
+                "The axis repeats its values unevenly, and no column tells the records apart. "
+                "Add a column called record, or save the axis with more digits."
+            )
+        return np.unique(group * (turn.max() + 1) + turn, return_inverse=True)[1]
+    forward = 1 if steps.sum() >= 0 else -1
+    return np.cumsum(is_new_key | (steps == -forward)) - 1
+
+
+def _check_one_sweep(axis: np.ndarray, domain: str, notes: list[str]) -> None:
+    """Rows out of order are one sweep only if they fill an even grid, or in separate segments."""
+    steps = np.diff(axis)
+    if (steps > 0).all() or (steps < 0).all():
+        return
+    runs = np.split(axis, np.flatnonzero(steps * np.median(steps) < 0) + 1)
+    ends = np.array(sorted((run.min(), run.max()) for run in runs)).ravel()
+    is_shuffled = len(runs) > len(axis) / 4 and grid.is_even(grid.unrounded(np.sort(axis)))
+    if (np.diff(ends) < 0).any() and not is_shuffled:
+        raise _different_grids(runs, domain)
+    notes.append(f"The {domain} axis was out of order, and was sorted.")
+
+
+def _different_grids(axes: list[np.ndarray], domain: str) -> InputError:
+    grids = dict.fromkeys(grid.describe(np.sort(axis), domain) for axis in axes)
+    return InputError(
+        f"The {domain} axis turns back, and its stretches lie on different grids: "
+        f"{'; '.join(list(grids)[:4])}. Save each sweep in a file of its own."
+    )

@@ -1,0 +1,74 @@
+"""The cells of a table as numbers, in the spellings that people and programs use."""
+
+import re
+from collections.abc import Iterable
+
+from uwbjax.errors import InputError
+from uwbjax.measured.wording import choice, shown
+
+Cell = float | complex | str  # text, if it is not a number; NaN if it is empty
+
+NAN = float("nan")
+
+_MISSING = re.compile(r"(?i)|-+|n/?a|null|none|nan\S{0,8}|#[a-z/0]+[!?]?")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group}\s'’]\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, group in ((".", ","), (",", "."))
+}
+_WITH_MARK = re.compile(r"[-+(]*\d*([.,])\d[-+\d.,eEdDij*) ]*")
+
+
+def decimal_mark(cells: Iterable[str], hint: str | None) -> str:
+    """The decimal mark of a table, from cells that leave no doubt: 0,5 does, and 1,500 does not."""
+    if hint:
+        return "," if hint == "comma" else "."
+    sure, doubtful = {".": 0, ",": 0}, ""
+    for cell in map(str.strip, cells):
+        if (match := _WITH_MARK.fullmatch(cell[:80])) is None:
+            continue
+        readings = [mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(cell)]
+        if not readings or cell.count(".") + cell.count(",") > 1:
+            sure[readings[0] if readings else match[1]] += 1
+        elif match[1] == ",":
+            doubtful = cell
+    if doubtful and not any(sure.values()):
+        raise InputError(
+            f"In {shown(doubtful)} the comma could mark decimals or thousands. Add "
+            f"{choice('decimal', ['comma', 'point'])}."
+        )
+    return "," if sure[","] > sure["."] else "."
+
+
+def parse(cell: str, mark: str) -> Cell:
+    """The number in `cell`, NaN if it is empty or says that it has none, or else its text."""
+    cell = cell.strip()
+    text = cell
+    if len(cell) > 4 and _GROUPED[mark].fullmatch(cell[:80]):
+        text = re.sub(rf"[^-+\d{mark}]", "", cell)
+    text = text.replace(",", ".") if mark == "," else text
+    if "_" in text:  # Python would read 1_2 as 12
+        return cell
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    if _MISSING.fullmatch(cell):
+        return NAN
+    text = re.sub(
+        r"(?<=[\d.])[dD](?=[-+]\d)",
+        "e",
+        text.strip("() ")
+        if text[-1] == ")" and text[0] == "(" and re.search("[ijIJ]", text)
+        else text,
+    )
+    text = re.sub(r"\s*([-+])\s*", r"\1", text).replace("+-", "-")
+    text = re.sub(r"(?<=[-+])[ijIJ]\*?([\d.][\d.eE+-]*)$", r"\1j", text)
+    text = re.sub(r"(?<=[\d.nNf])\s*\*?(?:[iIJ]|im)$", "j", text)
+    try:
+        return (
+            complex(text)
+            if text.endswith("j") and len(text) > 2 - text[0].isdigit()
+            else float(text)
+        )
+    except ValueError:
+        return cell

@@ -1,0 +1,138 @@
+"""CITI files: packages of data arrays over one or more independent variables."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured import limits
+from uwbjax.measured.content import Arrays, Variable
+from uwbjax.measured.meaning import scales
+from uwbjax.measured.wording import shown
+
+_ENDS = {"VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END", "BEGIN": "END"}
+_POLAR = {"MAGANGLE": "magnitude", "MA": "magnitude", "DBANGLE": "db", "DB": "db"}
+_UNITS = {"FREQ": "Hz", "FREQUENCY": "Hz", "TIME": "s"}
+
+Line = tuple[int, list[str]]
+
+
+@dataclass
+class _Package:
+    sizes: dict[str, int] = field(default_factory=dict)  # of each VAR; the last runs fastest
+    forms: list[tuple[str, str]] = field(default_factory=list)  # of each DATA, with its name
+    axes: list[np.ndarray] = field(default_factory=list)
+    arrays: list[np.ndarray] = field(default_factory=list)
+
+
+def is_citi(lines: list[str]) -> bool:
+    """Whether the file opens a CITI package."""
+    return any(line.lstrip()[:8].upper() == "CITIFILE" for line in lines[:200])
+
+
+def read(lines: list[str]) -> Arrays:
+    """The independent variables and the data arrays of every package."""
+    packages: list[_Package] = []
+    stream = _lines(lines)
+    for number, (keyword, *words) in stream:
+        keyword = keyword.upper()
+        if keyword == "CITIFILE":
+            packages.append(_Package())
+        elif packages and keyword in ("VAR", "DATA"):
+            _declare(packages[-1], keyword, words, number)
+        elif packages and keyword in _ENDS:
+            _fill(packages[-1], keyword, list(_until(_ENDS[keyword], stream, number)), number)
+        elif packages and keyword[0] in "+-.0123456789":
+            raise InputError(f"Line {number} holds numbers outside any BEGIN and END.")
+    prefixes = [""] if len(packages) == 1 else [f"package {i + 1}/" for i in range(len(packages))]
+    return Arrays(tuple(v for p in zip(packages, prefixes, strict=True) for v in _variables(*p)))
+
+
+def _lines(lines: list[str]) -> Iterator[Line]:
+    for number, line in enumerate(lines, 1):
+        if (words := line.split()) and words[0][0] not in "#!":
+            yield number, words
+
+
+def _until(end: str, stream: Iterator[Line], opened: int) -> Iterator[Line]:
+    for number, words in stream:
+        if words[0].upper() == end:
+            return
+        yield number, words
+    raise InputError(f"It is cut short: the list that opens at line {opened} has no {end}.")
+
+
+def _declare(package: _Package, keyword: str, words: list[str], number: int) -> None:
+    if keyword == "DATA" and len(words) >= 2 and words[-1].upper() in ("RI", "MAG", *_POLAR):
+        package.forms.append(("".join(words[:-1]), words[-1].upper()))
+    elif keyword == "VAR" and len(words) == 3 and re.fullmatch(r"[1-9][0-9]{0,17}", words[2]):
+        limits.check_count(int(words[2]), limits.MAX_POINTS, "points")
+        package.sizes[words[0]] = int(words[2])
+    else:
+        example = "VAR FREQ MAG 201" if keyword == "VAR" else "DATA S[2,1] RI"
+        raise InputError(f"Line {number} is not a declaration such as '{example}'.")
+
+
+def _fill(package: _Package, keyword: str, body: list[Line], opened: int) -> None:
+    sizes = list(package.sizes.values())
+    is_data = keyword == "BEGIN"
+    if len(package.arrays) == len(package.forms) if is_data else len(package.axes) == len(sizes):
+        raise InputError(f"The list at line {opened} has no {'DATA' if is_data else 'VAR'} line.")
+    expected = math.prod(sizes) if is_data else sizes[len(package.axes)]
+    if keyword == "SEG_LIST_BEGIN":
+        segments = _numbers([(number, words[1:]) for number, words in body], 3)
+        found = (
+            segments[:, 2].sum()
+            if (segments[:, 2] % 1 == 0).all() and (segments[:, 2] > 0).all()
+            else 0
+        )
+    else:
+        found = len(body)
+    if found != expected:
+        raise InputError(
+            f"The list at line {opened} has {found:g} values, but {expected} are declared."
+        )
+    if keyword == "SEG_LIST_BEGIN":
+        package.axes.append(np.concatenate([np.linspace(a, b, int(n)) for a, b, n in segments]))
+    elif not is_data:
+        package.axes.append(_numbers(body, 1)[:, 0])
+    else:
+        form = package.forms[len(package.arrays)][1]
+        first, *second = _numbers(body, 1 if form == "MAG" else 2).T
+        if form in _POLAR:
+            first = scales.polar(first, _POLAR[form], np.radians(second[0]))
+        package.arrays.append(
+            (scales.rectangular(first, second[0]) if form == "RI" else first).reshape(sizes)
+        )
+
+
+def _numbers(body: list[Line], width: int) -> np.ndarray:
+    table = np.empty((len(body), width))
+    for row, (number, words) in enumerate(body):
+        line = " ".join(words)
+        cells = line.replace(",", " ").split()
+        try:
+            if len(cells) != width or "_" in line:
+                raise ValueError
+            table[row] = list(map(float, cells))
+        except ValueError:
+            raise InputError(
+                f"Line {number}, {shown(line)}, should hold {width} of the list's numbers."
+            ) from None
+    return table
+
+
+def _variables(package: _Package, prefix: str) -> Iterator[Variable]:
+    if len(package.arrays) < max(1, len(package.forms)):
+        raise InputError(
+            f"It is cut short: a package declares {len(package.forms)} arrays and holds "
+            f"{len(package.arrays)}."
+        )
+    dims = tuple(package.sizes)
+    for name, values in zip(dims, package.axes, strict=False):
+        yield Variable(prefix + name, values, _UNITS.get(name.upper(), ""), (name,))
+    for (name, form), values in zip(package.forms, package.arrays, strict=True):
+        yield Variable(prefix + name, values, "magnitude" * (form == "MAG"), dims)

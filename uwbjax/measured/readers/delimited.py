@@ -1,0 +1,148 @@
+"""CSV, TSV and other text tables, with network analysers' exports among them."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured.content import StrayError, Tables
+from uwbjax.measured.hints import Hints
+from uwbjax.measured.readers import cells, text
+from uwbjax.measured.readers.header import Words
+from uwbjax.measured.readers.sheet import Numbers, Row, classified, tables_of
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_COMMENT = re.compile(r"\s*\"?(?:[!%]|#(?![A-Z/0]+[!?]|N/A)|//)")
+_MARKER = re.compile(r"(?i)\s*\"?(BEGIN|END)\b[\w ]*[\s\",;]*$")
+# MATLAB prints 1 + 2i, which would fall into three cells.
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
+_RUN = 512  # lines that NumPy's parser gets at once
+_SAMPLE = 20_000  # cells that decide the separator and the decimal mark
+
+
+def read(lines: list[str], hints: Hints) -> Tables:
+    """The blocks of numbers, each with the header above it."""
+    _check_markers(lines)
+    sample = _sample(lines)
+    separator = max(_SEPARATORS, key=lambda separator: _fitness(sample[-40:], separator))
+    if not _fitness(sample[-40:], separator):
+        separator = "\0" if _fitness(sample[-40:], "\0", 1) else separator  # a single column
+    mark = cells.decimal_mark((c for line in sample for c in split(line, separator)), hints.decimal)
+    found = tables_of(_rows(lines, separator, mark), "line")
+    if not found.tables:
+        raise StrayError("It holds no rows of numbers.")
+    text.check_last_number(lines)
+    notes = ("Read commas as decimal marks.",) * (mark == ",")
+    return Tables(found.tables, (*notes, *found.notes))
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line; " " stands for any white space."""
+    if separator == " ":
+        line = _SPACED_COMPLEX.sub(r"\1", line) if "i" in line or "j" in line else line
+        return [c.strip('"') for c in re.findall(r'"[^"]*"|[^ \t]+', line)]
+    if '"' not in line or separator == "\0":
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator)
+
+
+def _check_markers(lines: list[str]) -> None:
+    opened = 0
+    for number, line in enumerate(lines, 1):
+        if line[:1] in 'BEbe" ' and (marker := _MARKER.match(line[:200])):
+            if opened and marker[1].upper() == "BEGIN":
+                break
+            opened = number if marker[1].upper() == "BEGIN" else 0
+    if opened:
+        raise InputError(
+            f"The export is cut short: the block that begins at line {opened} has no END. To read "
+            "what is there, delete any broken row and add that line."
+        )
+
+
+def _sample(lines: list[str]) -> list[str]:
+    """Lines with digits, from all over the file."""
+    longest = max(map(len, lines[:: len(lines) // 50 + 1]))
+    some = lines[:: 1 + len(lines) * (longest // 8 + 1) // _SAMPLE]
+    some = [line[: 8 * _SAMPLE] for line in (some if len(some) > 8 else lines[:8] + some)]
+    return [line for line in some if re.search(r"\d", line) and not _COMMENT.match(line)]
+
+
+def _fitness(sample: list[str], separator: str, fewest: int = 2) -> float:
+    """The share of cells that are numbers, summed over the lines that `separator` cuts up."""
+    total = 0.0
+    for line in sample:
+        if len(found := split(line[:2000], separator)) >= fewest:
+            found = [cell for cell in found[:20] if cell.strip()]
+            numbers = [any(not isinstance(cells.parse(c, m), str) for m in ".,") for c in found]
+            total += sum(numbers) / max(1, len(found))
+    return round(total, 6)
+
+
+def _rows(lines: list[str], separator: str, mark: str) -> Iterator[Numbers | Row | Words]:
+    for start in range(0, len(lines), _RUN):
+        yield from _run(lines[start : start + _RUN], start + 1, separator, mark)
+
+
+def _run(
+    lines: list[str], first: int, separator: str, mark: str
+) -> Iterator[Numbers | Row | Words]:
+    """Plain rows of numbers at NumPy's speed, and any others cell by cell."""
+    if (numbers := _plain(lines, separator, mark)) is not None:
+        yield Numbers(first + np.arange(len(lines)), numbers)
+    elif len(lines) == _RUN or (len(lines) > 1 and len(lines[len(lines) // 2]) > 200):
+        size = -(-len(lines) // 8)  # a header, or one odd cell, need not slow the rest
+        for start in range(0, len(lines), size):
+            yield from _run(lines[start : start + size], first + start, separator, mark)
+    else:
+        for number, line in enumerate(lines, first):
+            if comment := _COMMENT.match(line):
+                yield Words(
+                    number,
+                    line[comment.end() :].strip(),
+                    _header_cells(line[comment.end() :], separator),
+                    True,
+                )
+            elif not _MARKER.match(line[:200]):
+                found = split(line.partition(" !")[0].partition(" # ")[0], separator)
+                row = classified(number, found, [cells.parse(cell, mark) for cell in found])
+                if isinstance(row, Words):
+                    row = Words(number, line.strip(), _header_cells(line, separator), False)
+                yield from [row] if row else []
+            else:
+                yield Words(number, "", [[]], True)
+
+
+def _plain(lines: list[str], separator: str, mark: str) -> np.ndarray | None:
+    if separator == "\0" or not all(map(str.strip, lines)):
+        return None
+    if mark == ",":
+        if separator == "," or any("." in line for line in lines):
+            return None
+        lines = [line.replace(",", ".") for line in lines]
+    if lines[0].endswith(separator) and separator != " ":
+        lines = [line + "nan" if line.endswith(separator) else line for line in lines]
+    is_complex = "j" in lines[0]
+    if is_complex and any(re.search(r"\([^j)]*\)", line) for line in lines):  # (5) may mean -5
+        return None
+    try:
+        delimiter = None if separator == " " else separator
+        return np.loadtxt(lines, complex if is_complex else float, None, delimiter, ndmin=2)
+    except ValueError:
+        return None
+
+
+def _header_cells(line: str, separator: str) -> list[list[str]]:
+    """The ways to cut a line into names. A header need not use the separator of its data."""
+    line = line.strip(" ")
+    spaced = (
+        re.findall(r'"[^"]*"|\S+(?: +[(\[][^)\]]{0,20}[)\]])?', line) if separator == " " else []
+    )
+    others = [re.split(pattern, line) for pattern in (r"\s{2,}|\t", r",(?![^(\[]{0,9}[)\]])", ";")]
+    ways = [spaced or split(line, separator), *others, line.split()]
+    return [[cell.strip(' "\t\xa0') for cell in way] for way in ways]
