@@ -1,0 +1,146 @@
+"""Exact statistics along one axis, for several cases: as CSV, as a short table and as a plot."""
+
+import csv
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uwbjax.report import terminal
+from uwbjax.report.figure import panels
+from uwbjax.report.files import whole_file
+
+Row = dict[str, Any]
+_PRINTED_POINTS = 7
+_DRAWN_ESTIMATES = 45
+
+
+class Column(NamedTuple):
+    """Values that broadcast to [cases, points]. `name` is for programs and `label` for people."""
+
+    name: str
+    label: str
+    values: Any
+    log: bool = False
+    simulated: np.ndarray | None = None
+    standard_error: np.ndarray | None = None
+
+
+class Sheet(NamedTuple):
+    """The `quantities` against the `axis`. A case's label is a format, such as "window {} ns"."""
+
+    axis: Column
+    cases: Sequence[Column]
+    quantities: Sequence[Column]
+    summaries: Mapping[str, Sequence[Row]]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        columns = (self.axis, *self.cases, *self.quantities)
+        return np.broadcast_shapes((1, 1), *(np.shape(column.values) for column in columns))
+
+    def spread(self, values: Any) -> np.ndarray:
+        return np.broadcast_to(np.asarray(values), self.shape)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Every column as [cases, points]."""
+        found = {}
+        for column in (*self.cases, self.axis, *self.quantities):
+            found[column.name] = column.values
+            if column.simulated is not None:
+                found[f"{column.name}_simulated"] = column.simulated
+                found[f"{column.name}_standard_error"] = column.standard_error
+        return {name: self.spread(values) for name, values in found.items()}
+
+    def rows(self) -> Iterator[Row]:
+        columns = self.columns()
+        for values in zip(*(column.ravel().tolist() for column in columns.values()), strict=True):
+            yield dict(zip(columns, values, strict=True))
+
+    def case_label(self, case: int) -> str:
+        values = (self.spread(column.values)[case, 0] for column in self.cases)
+        pairs = zip(self.cases, values, strict=True)
+        return " ".join(column.label.format(f"{value:.6g}") for column, value in pairs)
+
+
+def write_csv(path: Path, rows: Iterable[Row]) -> None:
+    """Write rows; a cell that a row lacks is left empty."""
+    rows = list(rows)
+    with whole_file(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list({name: None for row in rows for name in row}))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def print_sheet(sheet: Sheet) -> None:
+    """Print a few points of each case, and the summaries."""
+    points = np.unique(np.linspace(0, sheet.shape[1] - 1, _PRINTED_POINTS).round().astype(int))
+    columns = (sheet.axis, *sheet.quantities)
+
+    def cell(column: Column, at: tuple[int, int]) -> str:
+        text = f"{sheet.spread(column.values)[at]:.4g}"
+        if column.simulated is None or np.isnan(estimate := sheet.spread(column.simulated)[at]):
+            return text
+        return f"{text}\n{estimate:.4g} ± {sheet.spread(column.standard_error)[at]:.2g}"
+
+    for case in range(sheet.shape[0]):
+        terminal.say(sheet.case_label(case))
+        rows = ([cell(column, (case, point)) for column in columns] for point in points)
+        terminal.table([column.name.replace("_", " ") for column in columns], rows)
+    if any(column.simulated is not None for column in sheet.quantities):
+        terminal.say("Under each exact value: the sampler's estimate ± its standard error.")
+    for summary in filter(None, sheet.summaries.values()):
+        header = [name.replace("_", " ") for name in summary[0]]
+        terminal.table(header, (list(row.values()) for row in summary))
+
+
+def plot_sheet(path: Path, sheet: Sheet) -> None:
+    """Draw a panel for each quantity."""
+    with panel_grid(path, len(sheet.quantities)) as all_axes:
+        for axes, quantity in zip(all_axes, sheet.quantities, strict=False):
+            for case in range(sheet.shape[0]):
+                draw(axes, sheet, quantity, case, sheet.case_label(case), f"C{case}")
+            finish(axes)
+        for axes in all_axes[len(sheet.quantities) :]:
+            axes.set_visible(False)
+
+
+def panel_grid(path: Path, count: int) -> Any:
+    """Room for `count` panels, two to a row."""
+    return panels(path, columns=min(count, 2), rows=(count + 1) // 2)
+
+
+def draw(
+    axes: Any, sheet: Sheet, quantity: Column, case: int, label: str, color: str, line: str = "-"
+) -> None:
+    """One case's exact curve, and any estimate of it with bars of two standard errors."""
+    x, exact = (sheet.spread(column.values)[case] for column in (sheet.axis, quantity))
+    order = np.argsort(x)
+    axes.plot(x[order], exact[order], line if len(x) > 1 else "x", color=color, label=label)
+    if quantity.simulated is not None:
+        shown = order[:: -(-len(x) // _DRAWN_ESTIMATES)]
+        estimate, error = (
+            sheet.spread(values)[case, shown]
+            for values in (quantity.simulated, quantity.standard_error)
+        )
+        axes.errorbar(x[shown], estimate, 2 * error, fmt="o", ms=2.5, lw=0.8, color=color)
+    axes.set(xlabel=sheet.axis.label, ylabel=quantity.label)
+    if sheet.axis.log and (x > 0).all():
+        axes.set_xscale("log")
+    if quantity.log and (exact > 0).any():
+        axes.set_yscale("log", nonpositive="clip")
+
+
+def finish(axes: Any) -> None:
+    """Add the legend, and keep a logarithmic axis near the exact curves and their accuracy."""
+    if axes.get_yscale() == "log":
+        curves = [line.get_ydata() for line in axes.lines if line.get_linestyle() != "None"]
+        values = np.concatenate([[np.inf], *curves])
+        least = max(values[values > 0].min() / 3, 1e-18)
+        if axes.get_ylim()[0] < least < axes.get_ylim()[1]:
+            axes.set_ylim(least, 3 * values[np.isfinite(values)].max())
+    if axes.containers:
+        axes.errorbar([], [], [], fmt="o", ms=2.5, lw=0.8, color="0.3", label="sampler, ± 2 s.e.")
+    if axes.get_legend_handles_labels()[1]:
+        axes.legend()

@@ -1,0 +1,87 @@
+"""How the power gain |H|² fades across a band, against the band's width."""
+
+import functools
+import math
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from uwbjax import simulate, theory
+from uwbjax.errors import InputError
+from uwbjax.model.channel import Channel
+from uwbjax.report.sheets import Column, Sheet
+from uwbjax.tasks.overlay import Sampler
+from uwbjax.tasks.runner import Config
+from uwbjax.tasks.subject import numbers, run_subject, summary
+
+_POINTS_PER_TURN = 24  # of a path delayed by Γ + γ; splines then pass between them
+_MOST_POINTS = 40_000
+
+
+def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
+    width, center = numbers(config, "width"), numbers(config, "center")[:, None]
+    if not 0 < width.min() <= width.max() <= 2 * center.min():
+        raise InputError(
+            f"width [GHz] must be above 0 and at most twice the center, {center.min():g} GHz; got "
+            f"{width.min():g} to {width.max():g}."
+        )
+    band = channel, center - width / 2, center + width / 2
+    fading = theory.band_power_variance(*band) / theory.band_power_mean(*band) ** 2
+    covariance, correlation = (
+        theory.spectral_autocovariance(*band),
+        theory.spectral_correlation(*band),
+    )
+    quantities = [
+        Column("autocovariance", "autocovariance of |H|² at the band's edges", covariance, True),
+        Column("correlation", "their correlation coefficient", correlation),
+        Column("band_fading", "variance / mean² of the band's power", fading, True),
+    ]
+    summaries = {}
+    if not {"ray_arrivals", "rise"}.intersection(channel.extensions):
+        summaries["bandwidths"] = summary(
+            center=center,
+            flat_bandwidth=theory.flat_bandwidth(channel, center),
+            saturation_bandwidth=theory.saturation_bandwidth(channel, center),
+        )
+    return Sheet(
+        Column("width", "width, or separation [GHz]", width, log=True),
+        [Column("center", "center {} GHz", center)],
+        _overlaid(sampler, quantities, *band[1:]),
+        summaries,
+    )
+
+
+def _overlaid(
+    sampler: Sampler, quantities: list[Column], low: np.ndarray, high: np.ndarray
+) -> list[Column]:
+    if sampler.count == 0:
+        return quantities
+    delay = sampler.channel.cluster_decay + sampler.channel.ray_decay
+    points = 16 + math.ceil(_POINTS_PER_TURN * delay * (high - low).max())
+    if points > _MOST_POINTS:
+        raise InputError("The band is too wide to simulate. Narrow it, or set realizations=0.")
+
+    def one_center(start: int, size: int, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+        grid = np.linspace(low.min(), high.max(), points)
+        drawn = simulate.frequency_response(sampler.key, sampler.channel, size, grid, start=start)
+        response = np.asarray(drawn, complex)
+        spline = make_interp_spline(grid, response, k=7, axis=1)
+        running = make_interp_spline(grid, abs(response) ** 2, k=7, axis=1).antiderivative()
+        first, last = abs(spline(low)) ** 2, abs(spline(high)) ** 2
+        average = (running(high) - running(low)) / (high - low)
+        return [first, last, average, first * last, first**2, last**2, average**2]
+
+    def features(start: int, size: int) -> list[np.ndarray]:
+        cases = [one_center(start, size, *band) for band in zip(low, high, strict=True)]
+        return [np.stack(parts, axis=1) for parts in zip(*cases, strict=True)]
+
+    def statistics(*means: np.ndarray) -> list[np.ndarray]:
+        first, last, average, both, first_square, last_square, average_square = means
+        covariance = both - first * last
+        scale = np.sqrt((first_square - first**2) * (last_square - last**2))
+        return [covariance, covariance / scale, average_square / average**2 - 1]
+
+    return sampler.overlaid(quantities, features, statistics, width=points)
+
+
+run = functools.partial(run_subject, tabulate)
