@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array
 
+from uwbjax.numerics.loops import add_windows
 from uwbjax.numerics.turns import horner
 
 _FRACTIONS = np.cos(np.pi * (np.arange(32) + 0.5) / 32) / 2  # from the middle of a cell
@@ -28,7 +28,7 @@ class Kernel(NamedTuple):
     def spread(self, grid: Array, cell: Array, fraction: Array, value: Array) -> Array:
         """Add points [n] to a flat, real `grid`, which holds complex values as pairs."""
         is_complex = jnp.iscomplexobj(value)
-        coefficients = np.repeat(_coefficients(self), 1 + is_complex, axis=1)
+        coefficients = np.repeat(self.coefficients(), 1 + is_complex, axis=1)
         weights = horner(coefficients.astype(grid.dtype), fraction[:, None] - 0.5)
         if is_complex:
             odd = np.arange(2 * self.width) % 2 == 1
@@ -36,9 +36,13 @@ class Kernel(NamedTuple):
             return add_windows(grid, 2 * cell, weights * value)
         return add_windows(grid, cell, weights * value[:, None])
 
+    def coefficients(self) -> np.ndarray:
+        """The weights' polynomials [degree + 1, width] in fraction - 1/2, highest power first."""
+        return _coefficients(self)
+
     def correction(self, cycles: np.ndarray) -> np.ndarray:
         """The factor on the grid's spectrum at `cycles` per cell that gives the points' own."""
-        weights = np.vander(_FRACTIONS, self.degree + 1) @ _coefficients(self)
+        weights = np.vander(_FRACTIONS, self.degree + 1) @ self.coefficients()
         turn = -2j * np.pi * cycles[:, None]
         spread = np.exp(turn * np.arange(self.width)) @ weights.T
         return 1 / (spread * np.exp(-turn * (_FRACTIONS + 0.5))).mean(axis=1)
@@ -50,15 +54,8 @@ WIDE = Kernel(width=8, oversampling=1.4, degree=6)
 NARROW = Kernel(width=4, oversampling=5.5, degree=4)
 
 
-def add_windows(flat: Array, start: Array, windows: Array) -> Array:
-    """Add each row of `windows` to `flat` from its `start` on, which must leave room for it."""
-    layout = lax.ScatterDimensionNumbers((1,), (), (0,))
-    return lax.scatter_add(flat, start[:, None], windows, layout, mode="promise_in_bounds")
-
-
 @cache
 def _coefficients(kernel: Kernel) -> np.ndarray:
-    """[degree + 1, width], highest power first."""
     width, oversampling, degree = kernel
     cycles = np.cos(np.linspace(0, np.pi, 65))[:, None] / (2 * oversampling)
     beta_squared = (width * (1 - 0.5 / oversampling)) ** 2 - 0.8

@@ -14,6 +14,8 @@ from jax import lax
 from jaxtyping import Array, ArrayLike
 from scipy.special import gammaln, xlogy
 
+from uwbjax.numerics.elementary import log
+from uwbjax.numerics.loops import take
 from uwbjax.numerics.turns import small_sin
 
 Bits = tuple[Array, Array]
@@ -42,6 +44,7 @@ class Address(NamedTuple):
         return threefry((self.key[0] + purpose, self.key[1] + cluster), (realization, ray))
 
 
+@jax.jit
 def threefry(key: Bits, counter: Bits) -> Bits:
     """Threefry-2x32 with 20 rounds (Salmon et al., 2011)."""
     schedule = (*key, key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
@@ -63,7 +66,7 @@ def uniform(word: Array) -> Array:
 
 def exponential(word: Array) -> Array:
     """Exponential with mean 1, from a word's top 23 bits."""
-    return -jnp.log(uniform(word))
+    return -log(uniform(word))
 
 
 def normal(bits: Bits) -> Array:
@@ -125,7 +128,7 @@ def poisson(word: Array, table: Array, row: Array) -> Array:
     size, target = table.shape[1], _top_bits(word)
     index = row * size
     for step in size >> np.arange(1, size.bit_length()):
-        below = table.ravel().at[index + int(step) - 1].get(mode="promise_in_bounds") <= target
+        below = take(table.ravel(), index + int(step - 1)) <= target
         index = index + below * int(step)
     return index - row * size
 

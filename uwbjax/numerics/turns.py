@@ -42,7 +42,7 @@ _SINE = _odd_polynomial()
 
 def small_sin(turns: Array) -> Array:
     """sin(2π·turns) for |turns| ≤ 1/4, to 1e-8. XLA's own sine is not vectorised on the CPU."""
-    return turns * horner(_SINE, turns * turns)
+    return turns * polynomial(_SINE, turns * turns)
 
 
 def cos_sin(turns: Array) -> tuple[Array, Array]:
@@ -60,3 +60,12 @@ def horner(coefficients: list[float] | np.ndarray, x: Array) -> Array:
     for coefficient in coefficients[1:-1]:
         total = (total + coefficient) * x
     return total + coefficients[-1]
+
+
+def polynomial(coefficients: list[float], x: Array) -> Array:
+    """As `horner`, by Estrin's scheme, whose chain of dependent steps is shorter."""
+    terms = coefficients[::-1]
+    while len(terms) > 1:
+        pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = pairs + terms[2 * len(pairs) :], x * x
+    return terms[0]

@@ -4,7 +4,7 @@ import math
 from numbers import Integral, Real
 
 from uwbjax.errors import InputError
-from uwbjax.simulate.room import Extent
+from uwbjax.simulate.extent import Extent
 
 _MOST_TAPS = 2**24  # beyond this, float32 cannot tell a tap from the next
 

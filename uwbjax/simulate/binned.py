@@ -9,10 +9,12 @@ from jaxtyping import Array, Inexact
 from scipy.signal import firwin
 
 from uwbjax.model.channel import Channel
-from uwbjax.numerics.nufft import add_windows
+from uwbjax.numerics.loops import add_windows
 from uwbjax.simulate.axes import tap_count
-from uwbjax.simulate.rays import Output, Rays
-from uwbjax.simulate.room import Room, extent_of
+from uwbjax.simulate.extent import extent_of
+from uwbjax.simulate.gradients import flag_rates
+from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.room import Room
 from uwbjax.simulate.streams import Request, collect
 
 _REACH = 10  # taps on either side of the centre of the committee's filter
@@ -36,7 +38,7 @@ def taps(
     extent = extent_of(channel, lost_energy, like)
     size = tap_count(extent, spacing, length)
     output = _Bins(1 / spacing, size, length is None, channel.phase == "uniform")
-    return collect(Request(key, channel, count, start, extent), output)
+    return collect(Request(key, flag_rates(channel), count, start, extent), output)
 
 
 def ieee3a_taps(
@@ -66,7 +68,7 @@ def ieee3a_taps(
     phases = np.where(index >= 0, lowpass[index], 0)
     is_complex = channel.phase == "uniform"
     output = _Filtered(fine / spacing, size, length is None, is_complex, phases)
-    return collect(Request(key, channel, count, start, extent), output)
+    return collect(Request(key, flag_rates(channel), count, start, extent), output)
 
 
 class _Bins(Output):
@@ -78,8 +80,8 @@ class _Bins(Output):
     is_complex: bool = eqx.field(static=True)
 
     @property
-    def row_bytes(self) -> int:
-        return 8 * (1 + self.is_complex) * self._stride
+    def result_bytes(self) -> int:
+        return 4 * (1 + self.is_complex) * self.length
 
     @property
     def _stride(self) -> int:
@@ -108,6 +110,10 @@ class _Bins(Output):
 
 class _Filtered(_Bins):
     phases: np.ndarray  # [fine steps in a tap, taps]
+
+    @property
+    def ray_bytes(self) -> int:
+        return 32 + 4 * (1 + self.is_complex) * self.phases.shape[1]
 
     @property
     def _stride(self) -> int:

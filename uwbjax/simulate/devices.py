@@ -2,7 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -17,6 +20,11 @@ def local() -> list[jax.Device]:
     """This process's devices of the default device's kind."""
     default = jax.config.jax_default_device
     return jax.local_devices(backend=getattr(default, "platform", default))
+
+
+def on_cpu() -> bool:
+    """Whether the default device is the CPU."""
+    return local()[0].platform == "cpu"
 
 
 def memory() -> int:
@@ -34,6 +42,27 @@ def require(size: float, what: str, remedy: str) -> None:
             f"{what} would need {size / 2**30:.3g} GiB; the limit is the {limit / 2**30:.3g} GiB "
             f"that are free. {remedy}"
         )
+
+
+def keep_freed_memory() -> None:
+    """Let one chunk reuse the pages of the last, since a page fault costs as much as 500 rays.
+
+    glibc returns freed blocks to the system unless it has seen a larger one, of up to 32 MiB.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
+def in_parallel(function: Callable[[int], Any], items: range) -> Iterator[Any]:
+    """`map` on threads, never far ahead of its consumer, so that memory stays flat."""
+    workers = _cores() if on_cpu() else 2 * len(local())
+    with ThreadPoolExecutor(workers) as pool:
+        ahead: deque[Future] = deque()
+        for item in items:
+            ahead.append(pool.submit(function, item))
+            if len(ahead) > 2 * workers:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
 
 
 def join(parts: Iterator[tuple[Any, int]], total: int) -> Any:
@@ -54,6 +83,10 @@ def join(parts: Iterator[tuple[Any, int]], total: int) -> Any:
             whole[filled : filled + rows] = np.asarray(leaf)[:rows]
         filled += rows
     return structure.unflatten(jax.device_put([whole[:filled] for whole in wholes], may_alias=True))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -7,6 +7,7 @@ from uwbjax.errors import InputError
 from uwbjax.model.fading import Fading, Lognormal, Nakagami, RandomNakagami, Rayleigh, Shadowed
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
 from uwbjax.numerics import random
+from uwbjax.numerics.elementary import exp
 from uwbjax.numerics.random import Address
 
 
@@ -24,13 +25,13 @@ def amplitude(address: Address, fading: Fading, level: Array) -> Array:
     """
     match fading:
         case Rayleigh():
-            return jnp.exp(level) * jnp.sqrt(random.exponential(address.bits()[1]))
+            return exp(level) * jnp.sqrt(random.exponential(address.bits()[1]))
         case Lognormal():
-            return jnp.exp(level + log_amplitude(address, fading.db))
+            return exp(level + log_amplitude(address, fading.db))
         case Nakagami():
-            return jnp.exp(level) * jnp.sqrt(random.gamma(address.branch(0), fading.m) / fading.m)
+            return exp(level) * jnp.sqrt(random.gamma(address.branch(0), fading.m) / fading.m)
         case RandomNakagami():
-            m = jnp.exp(fading.log_mean + fading.log_deviation * random.normal(address.bits()))
+            m = exp(fading.log_mean + fading.log_deviation * random.normal(address.bits()))
             return amplitude(address, Nakagami(m), level)
         case Shadowed():
             shadow = log_amplitude(address.branch(1), fading.db)

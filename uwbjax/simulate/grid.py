@@ -6,8 +6,9 @@ from jax import lax
 from jaxtyping import Array
 
 from uwbjax.numerics import turns
+from uwbjax.numerics.loops import computed_once
 from uwbjax.numerics.nufft import Kernel
-from uwbjax.simulate.rays import Rays, computed_once
+from uwbjax.simulate.outputs import Rays
 
 
 class DelayGrid(eqx.Module):
@@ -18,6 +19,8 @@ class DelayGrid(eqx.Module):
     kernel: Kernel = eqx.field(static=True)
     cells: int = eqx.field(static=True)
     is_complex: bool = eqx.field(static=True, default=True)
+    # [ns] If the grid must not wrap: a later ray, of a channel that outgrew `like`, gives NaN.
+    latest: float | None = None
 
     def empty(self, rows: int) -> Array:
         """The flat state. A row runs past its period, so that no ray's cells need wrap."""
@@ -29,9 +32,11 @@ class DelayGrid(eqx.Module):
             wrapped = whole - self.cells * jnp.floor((whole + 0.5) / self.cells)
             cell = jnp.clip(wrapped.astype(jnp.int32), 0, self.cells - 1)
             cell += rays.row[:, None] * (self.cells + self.kernel.width)
+            if self.latest is not None:
+                fraction = jnp.where(rays.delay > self.latest, jnp.nan, fraction)
             return cell.ravel(), fraction.ravel(), rays.gain(self.carrier).ravel()
 
-        return self.kernel.spread(state, *computed_once(rays.is_due, place))
+        return self.kernel.spread(state, *computed_once(rays.opaque, place))
 
     def values(self, state: Array) -> Array:
         """[rows, cells]."""

@@ -1,7 +1,7 @@
 """Realizations as lists of paths."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -9,13 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact, Int
 
+from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
-from uwbjax.model.parameters import is_traced
 from uwbjax.numerics import turns
-from uwbjax.numerics.nufft import add_windows
+from uwbjax.numerics.loops import add_windows, take
 from uwbjax.simulate import devices
-from uwbjax.simulate.rays import Output, Rays
-from uwbjax.simulate.room import BLOCK, Room, coarse, extent_of, room_for
+from uwbjax.simulate.extent import extent_of
+from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.room import BLOCK, Room, coarse, most_blocks
 from uwbjax.simulate.streams import Request, chunks, collect
 
 
@@ -73,11 +74,11 @@ def paths(
             A realization that outgrows them comes back as NaN.
     """
     request = Request(key, channel, count, start, extent_of(channel, lost_energy, like))
-    if is_traced(request, jnp.zeros(())):
-        width = room_for(request.extent, 1, tile=None).blocks * BLOCK
+    request.check(_path_bytes(channel) * request.extent.rays)
+    if request.is_traced():
+        width = coarse(most_blocks(request.extent, 1)) * BLOCK
     else:
-        _require_memory(request)
-        width = coarse(int(collect(request, _Counts()).max()))
+        width = coarse(int(np.max(np.asarray(collect(request, _Counts())))))
     return collect(request, _Padded(channel.phase == "uniform", width))
 
 
@@ -94,7 +95,9 @@ def packed_paths(
 ) -> PackedPaths:
     """`paths` without the padding: faster and smaller, but of a size that jit cannot know."""
     request = Request(key, channel, count, start, extent_of(channel, lost_energy))
-    _require_memory(request)
+    request.check(_path_bytes(channel) * request.extent.rays)
+    if request.is_traced():
+        raise InputError("packed_paths cannot run under jit, vmap or grad. Use paths.")
     counts = []
 
     def parts() -> Iterator[tuple[Any, int]]:
@@ -104,7 +107,7 @@ def packed_paths(
             yield (delay, gain), int(counts[-1].sum())
 
     # Memory that is never written is never taken, so the bound may be loose.
-    bound = room_for(request.extent, count, tile=None).blocks * BLOCK
+    bound = most_blocks(request.extent, count) * BLOCK
     delay, gain = devices.join(parts(), bound)
     return PackedPaths(delay, gain, jnp.asarray(np.concatenate(counts)))
 
@@ -127,8 +130,10 @@ def first_delays(
 
 
 class _Counts(Output):
+    is_linear: ClassVar[bool] = False
+
     @property
-    def row_bytes(self) -> int:
+    def result_bytes(self) -> int:
         return 4
 
     def empty(self, counts: Array, room: Room) -> Array:
@@ -144,27 +149,28 @@ class _Counts(Output):
 class _Packed(Output):
     """A block's empty places are zero, so adding whole blocks end to end closes the gaps."""
 
+    is_linear: ClassVar[bool] = False
     is_complex: bool = eqx.field(static=True)
 
     @property
-    def row_bytes(self) -> int:
+    def result_bytes(self) -> int:
         return 4
 
     def empty(self, counts: Array, room: Room) -> Any:
-        return self._zeros((room.blocks + 1) * BLOCK, counts)
+        return *self._zeros((room.blocks + 1) * BLOCK), counts
 
     def add(self, state: Any, rays: Rays) -> Any:
-        delay, gain, counts = state
-        place = jnp.minimum(self._place(rays, counts), len(delay) - BLOCK)
-        return add_windows(delay, place, rays.delay), add_windows(gain, place, rays.gain()), counts
+        delay, gain, *rest = state
+        place = jnp.minimum(self._place(rays, *rest), len(delay) - BLOCK)
+        return add_windows(delay, place, rays.delay), add_windows(gain, place, rays.gain()), *rest
 
     def finish(self, state: Any) -> Any:
         return state
 
-    def _zeros(self, size: int, counts: Array) -> Any:
-        return jnp.zeros(size), jnp.zeros(size, complex if self.is_complex else float), counts
+    def _zeros(self, size: int) -> tuple[Array, Array]:
+        return jnp.zeros(size), jnp.zeros(size, complex if self.is_complex else float)
 
-    def _place(self, rays: Rays, counts: Array) -> Array:
+    def _place(self, rays: Rays, *rest: Array) -> Array:
         return rays.place
 
 
@@ -172,24 +178,22 @@ class _Padded(_Packed):
     width: int = eqx.field(static=True)
 
     @property
-    def row_bytes(self) -> int:
-        return 12 * self.width
+    def result_bytes(self) -> int:
+        return 4 * (2 + self.is_complex) * self.width
 
     def empty(self, counts: Array, room: Room) -> Any:
-        return self._zeros(room.rows * (self.width + BLOCK), counts)
+        return *self._zeros(room.rows * (self.width + BLOCK)), counts, jnp.cumsum(counts) - counts
 
     def finish(self, state: Any) -> Paths:
-        delay, gain, counts = state
+        delay, gain, counts, _ = state
         spoiled = jnp.where(counts > self.width, jnp.nan, 1)[:, None]
         delay, gain = (x.reshape(len(counts), -1)[:, : self.width] for x in (delay, gain))
         return Paths(delay, gain * spoiled, counts)
 
-    def _place(self, rays: Rays, counts: Array) -> Array:
-        in_row = rays.place - (jnp.cumsum(counts) - counts)[rays.row]
+    def _place(self, rays: Rays, *rest: Array) -> Array:
+        in_row = rays.place - take(rest[-1], rays.row)
         return rays.row * (self.width + BLOCK) + jnp.minimum(in_row, self.width)
 
 
-def _require_memory(request: Request) -> None:
-    if isinstance(request.count, int | np.integer):
-        what = f"The paths of {request.count} realizations"
-        devices.require(8 * request.extent.rays * request.count, what, "Draw them in parts.")
+def _path_bytes(channel: Channel) -> int:
+    return 12 if channel.phase == "uniform" else 8

@@ -4,117 +4,71 @@ Padding every cluster to the longest would waste most of the work. A block holds
 cluster, so what depends on the cluster is looked up once a block.
 """
 
-import abc
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-import equinox as eqx
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Int
 
 from uwbjax.model.arrivals import Regular
 from uwbjax.model.channel import Channel
-from uwbjax.numerics import random, turns
+from uwbjax.numerics import random
+from uwbjax.numerics.loops import LANES, Value, computed_once, running_sum, take
 from uwbjax.numerics.random import Address
 from uwbjax.simulate import clusters as cluster_draws
 from uwbjax.simulate.clusters import Clusters
 from uwbjax.simulate.fading import amplitude
+from uwbjax.simulate.outputs import Output, Rays
 from uwbjax.simulate.room import BLOCK, Room
 
-Value = TypeVar("Value")
+
+class Job(NamedTuple):
+    """What all chunks of a request share."""
+
+    key: Array  # two words
+    channel: Channel
+    depth: Array
+    table: Array | None  # see `count_table`
+    output: Output
 
 
-class Rays(NamedTuple):
-    """One tile. A place that holds no ray has delay and amplitude 0."""
+def draw_chunk(job: Job, first: Array, wanted: Array, room: Room) -> tuple[Any, Array]:
+    """The output of `wanted` realizations from `first` on, and which did not fit [rows]."""
+    key, channel, depth, table, output = job
+    opaque = depth > 0 if room.on_cpu else None
+    row = jnp.arange(room.rows, dtype=jnp.uint32)[:, None]
+    rows = Address(key, first + row)
+    clusters = cluster_draws.draw_clusters(rows, row < wanted, channel, depth, table, room, opaque)
+    packing = _pack(clusters.rays, room, opaque)
 
-    delay: Float[Array, "tile block"]  # [ns]
-    amplitude: Float[Array, "tile block"]  # signed, if there is no phase
-    phase: Float[Array, "tile block"] | None  # [turns]
-    row: Int[Array, " tile"]
-    place: Int[Array, " tile"]  # of a block's first ray, among all rays of the chunk
-    is_due: Bool[Array, ""] | None  # see `computed_once`
+    def fold(add: Callable[[Value, Rays], Value], state: Value, level: Array | float) -> Value:
+        scaled = clusters._replace(level=clusters.level + level)
 
-    def gain(self, carrier: turns.Split | None = None) -> Array:
-        """The gains, times exp(-2πj·carrier·delay) if there is a `carrier` [GHz]."""
-        if self.phase is None and carrier is None:
-            return self.amplitude
-        phase = 0.0 if self.phase is None else self.phase
-        if carrier is not None:
-            phase = phase - turns.product(self.delay, carrier)[1]
-        cos, sin = turns.cos_sin(jnp.asarray(phase))
-        return lax.complex(self.amplitude * cos, self.amplitude * sin)
-
-
-class Output(eqx.Module):
-    """Something made of the rays of each realization, built up tile by tile."""
-
-    @property
-    @abc.abstractmethod
-    def row_bytes(self) -> int:
-        """The working memory for one realization, apart from its rays."""
-
-    @property
-    def ray_bytes(self) -> int:
-        """The working memory for one ray of a tile."""
-        return 96
-
-    @abc.abstractmethod
-    def empty(self, counts: Array, room: Room) -> Any:
-        """The state before any ray; `counts` [rows] is the number of rays to come."""
-
-    @abc.abstractmethod
-    def add(self, state: Any, rays: Rays) -> Any:
-        """The state with one more tile."""
-
-    @abc.abstractmethod
-    def finish(self, state: Any) -> Any:
-        """The result: arrays whose first axis is the chunk's rows."""
-
-
-def computed_once(is_due: Array | None, compute: Callable[[], Value]) -> Value:
-    """`compute()`, kept in memory.
-
-    XLA's CPU compiler would rather repeat cheap operations in every place that uses them, the
-    whole cipher included, and it drops optimisation barriers first. It cannot see through a
-    branch, so `is_due` is a flag that is true but not constant. With None, XLA decides.
-    """
-    if is_due is None:
-        return compute()
-    return lax.cond(is_due, compute, lambda: jax.tree.map(jnp.zeros_like, jax.eval_shape(compute)))
-
-
-def draw_chunk(
-    key: Array,
-    first: Array,
-    channel: Channel,
-    depth: Array,
-    table: Array | None,
-    output: Output,
-    room: Room,
-) -> tuple[Any, Array]:
-    """`output` of the realizations from `first` on, and which of them did not fit [rows]."""
-    rows = Address(key, first + jnp.arange(room.rows, dtype=jnp.uint32)[:, None])
-    clusters = cluster_draws.draw_clusters(rows, channel, depth, table, room)
-    packing = _pack(clusters.rays, room)
-
-    def fold(add: Callable[[Value, Rays], Value], state: Value, clusters: Clusters) -> Value:
         def step(tile: Any, state: Value) -> Value:
-            return add(state, _tile(Address(key, first), channel, clusters, packing, tile, room))
+            return add(state, _tile(Address(key, first), channel, scaled, packing, tile, room))
 
         if room.tile == room.blocks:  # no loop, so reverse-mode gradients go through
             return step(0, state)
-        return lax.fori_loop(
-            0, -(-jnp.minimum(packing.used, room.blocks) // room.tile), step, state
-        )
+        tiles = -(-jnp.minimum(packing.used, room.blocks) // room.tile)
+        return lax.fori_loop(0, tiles, step, state)
 
-    level = clusters.level + cluster_draws.row_level(rows, channel)
-    if channel.fixed_energy:
-        level -= jnp.log(fold(_add_energy, jnp.zeros(room.rows), clusters))[:, None] / 2
+    def add_both(states: tuple[Any, Array], rays: Rays) -> tuple[Any, Array]:
+        return output.add(states[0], rays), _add_energy(states[1], rays)
+
+    level = computed_once(opaque, lambda: cluster_draws.row_level(rows, channel))
     state = output.empty(clusters.rays.sum(axis=1, dtype=jnp.int32), room)
-    state = fold(output.add, state, clusters._replace(level=level))
-    return output.finish(state), clusters.overflow | (packing.used > room.blocks)
+    no_energy = jnp.zeros((room.rows, BLOCK))
+    if not channel.fixed_energy:
+        result = output.finish(fold(output.add, state, level))
+    elif output.is_linear:
+        state, energy = fold(add_both, (state, no_energy), 0.0)
+        result = output.finish(state) * jnp.exp(level - _log_root(energy))
+    else:
+        level -= _log_root(fold(_add_energy, no_energy, 0.0))
+        result = output.finish(fold(output.add, state, level))
+    return result, clusters.overflow | (packing.used > room.blocks)
 
 
 class _Packing(NamedTuple):
@@ -124,63 +78,65 @@ class _Packing(NamedTuple):
     used: Int[Array, ""]
 
 
-def _pack(rays: Array, room: Room) -> _Packing:
+def _pack(rays: Array, room: Room, opaque: Array | None) -> _Packing:
     rays = rays.ravel()
-    blocks = (rays + BLOCK - 1) // BLOCK
-    first_block = jnp.cumsum(blocks) - blocks
-    opened = jnp.zeros(room.blocks, jnp.int32).at[first_block].add(1, mode="drop")
-    return _Packing(jnp.cumsum(opened) - 1, first_block, jnp.cumsum(rays) - rays, blocks.sum())
+    blocks = computed_once(opaque, lambda: lax.div(rays + (BLOCK - 1), np.int32(BLOCK)))
+    ends = computed_once(opaque, lambda: running_sum(blocks))
+    # A block's slot is the number of clusters that ended before it.
+    ended = jnp.zeros(LANES * (room.blocks // LANES + 1), jnp.int32)
+    ended = ended.at[jnp.minimum(ends[:-1], room.blocks)].add(
+        1, mode="promise_in_bounds", wrap_negative_indices=False
+    )
+    return _Packing(running_sum(ended), ends - blocks, running_sum(rays) - rays, ends[-1])
 
 
 def _tile(
     first: Address, channel: Channel, clusters: Clusters, packing: _Packing, tile: Any, room: Room
 ) -> Rays:
-    is_due = tile * room.tile < packing.used if room.tile < room.blocks else None
+    opaque = tile * room.tile < packing.used if room.on_cpu else None
     slot = lax.dynamic_slice_in_dim(packing.slot, tile * room.tile, room.tile)
 
     def own(values: Array) -> Array:
-        return values.ravel().at[slot].get(mode="promise_in_bounds")[:, None]
+        return take(values.ravel(), slot)[:, None]
 
-    def look_up() -> tuple[Array, ...]:
-        block = tile * room.tile + jnp.arange(room.tile, dtype=jnp.int32)[:, None]
-        offset = (block - own(packing.first_block)) * BLOCK
-        row, cluster = jnp.divmod(slot[:, None], room.clusters)
-        facts = (clusters.start, clusters.level, clusters.decay, clusters.span, clusters.rays)
-        return row, cluster, offset, *map(own, facts)
+    block = tile * room.tile + jnp.arange(room.tile, dtype=jnp.int32)[:, None]
+    offset, count = (block - own(packing.first_block)) * BLOCK, own(clusters.rays)
+    row, cluster = jnp.divmod(slot.astype(jnp.uint32)[:, None], room.clusters)
 
-    row, cluster, offset, start, level, decay, span, count = computed_once(is_due, look_up)
-    ray = offset + jnp.arange(BLOCK, dtype=jnp.int32)
-    realization = first.realization + row.astype(jnp.uint32)
-    address = first._replace(realization=realization, cluster=cluster, ray=ray)
+    def address() -> Address:
+        ray = offset + jnp.arange(BLOCK, dtype=jnp.int32)
+        return first._replace(realization=first.realization + row, cluster=cluster, ray=ray)
 
     def draw() -> Array:
-        word = address.branch(cluster_draws.RAYS).bits()[0]
+        place = address()
+        word, ray = place.branch(cluster_draws.RAYS).bits()[0], place.ray
         if clusters.lags is not None:
             blocks = clusters.lags.reshape(-1, room.rays // BLOCK, BLOCK)
             lag = blocks.at[slot, offset[:, 0] // BLOCK].get(mode="clip")
         elif isinstance(channel.ray_arrivals, Regular):
             lag = ray / channel.ray_rate
         else:
-            lag = jnp.where(ray == 0, 0, random.uniform(word) * span)
-        size = _amplitude(address, channel, level - lag * (0.5 / decay), lag)
+            lag = jnp.where(ray == 0, 0, random.uniform(word) * own(clusters.span))
+        decay = channel.ray_decay if clusters.decay is None else own(clusters.decay)
+        size = _amplitude(place, channel, own(clusters.level) - lag * (0.5 / decay), lag)
         if channel.phase == "sign":
             size = jnp.where(word & 1, -size, size)
-        # As one array, the two come out of one loop and share the cipher's work.
-        return lax.complex(jnp.where(ray < count, start + lag, 0), jnp.where(ray < count, size, 0))
+        delay = own(clusters.start) + lag
+        return lax.complex(jnp.where(ray < count, delay, 0), jnp.where(ray < count, size, 0))
 
     def draw_phase() -> Array:
-        return random.uniform(address.branch(cluster_draws.PHASES).bits()[0])
+        return random.uniform(address().branch(cluster_draws.PHASES).bits()[0])
 
-    pair = computed_once(is_due, draw)
-    phase = computed_once(is_due, draw_phase) if channel.phase == "uniform" else None
+    pair = computed_once(opaque, lambda: draw().ravel()).reshape(-1, BLOCK)
+    phase = computed_once(opaque, draw_phase) if channel.phase == "uniform" else None
     place = own(packing.first_ray) + jnp.minimum(offset, count)
-    return Rays(pair.real, pair.imag, phase, row[:, 0], place[:, 0], is_due)
+    return Rays(pair, phase, row[:, 0].astype(jnp.int32), place[:, 0], opaque)
 
 
 def _amplitude(address: Address, channel: Channel, level: Array, lag: Array) -> Array:
     size = amplitude(address.branch(cluster_draws.RAYS), channel.ray_fading, level)
     if (special := channel.first_ray) is not None:
-        first = size[:, :1]
+        first = size
         if special.fading is not None:
             own = address._replace(ray=0).branch(cluster_draws.FIRST_RAY)
             first = amplitude(own, special.fading, level[:, :1])
@@ -193,4 +149,10 @@ def _amplitude(address: Address, channel: Channel, level: Array, lag: Array) -> 
 
 
 def _add_energy(energy: Array, rays: Rays) -> Array:
-    return energy.at[rays.row].add(jnp.sum(rays.amplitude**2, axis=1))
+    return energy.at[rays.row].add(rays.amplitude**2)
+
+
+def _log_root(energy: Array) -> Array:
+    """ln √energy [rows, 1] of each row, or 0 for a row that has none."""
+    total = energy.sum(axis=1, keepdims=True)
+    return jnp.log(jnp.where(total == 0, 1, total)) / 2

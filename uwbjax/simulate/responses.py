@@ -14,9 +14,10 @@ from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
 from uwbjax.numerics import nufft, turns
 from uwbjax.simulate import devices
+from uwbjax.simulate.extent import Extent, extent_of
 from uwbjax.simulate.grid import DelayGrid
-from uwbjax.simulate.rays import Output, Rays
-from uwbjax.simulate.room import Extent, Room, coarse, extent_of
+from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.room import Room, coarse
 from uwbjax.simulate.streams import Request, collect
 
 
@@ -61,7 +62,9 @@ def response_output(channel: Channel, extent: Extent, frequency: ArrayLike) -> O
         return _DirectSum(turns.split(grid), gain)
     cycles = (grid - center) / per_ns
     matrix = np.exp(-2j * np.pi * np.outer(np.arange(cells), cycles)) * kernel.correction(cycles)
-    spread = DelayGrid(turns.split(per_ns), turns.split(center), kernel, cells)
+    spread = DelayGrid(
+        turns.split(per_ns), turns.split(center), kernel, cells, True, extent.duration
+    )
     return _AnyGrid(spread, gain * matrix)
 
 
@@ -72,8 +75,16 @@ class _EvenGrid(Output):
     correction: Complex[Array, " frequency"]
 
     @property
+    def result_bytes(self) -> int:
+        return 8 * self.correction.shape[-1]
+
+    @property
+    def ray_bytes(self) -> int:
+        return 96
+
+    @property
     def row_bytes(self) -> int:
-        return 16 * self.grid.cells
+        return 24 * self.grid.cells + self.result_bytes
 
     def empty(self, counts: Array, room: Room) -> Array:
         return self.grid.empty(room.rows)
@@ -103,8 +114,8 @@ class _DirectSum(Output):
         self.frequency, self.gain, self.points = frequency, gain, len(gain)
 
     @property
-    def row_bytes(self) -> int:
-        return 16 * self.points
+    def result_bytes(self) -> int:
+        return 8 * self.points
 
     @property
     def ray_bytes(self) -> int:

@@ -1,6 +1,7 @@
 """What a receiver samples: Σ gain·signal(t - delay), for a band-limited signal."""
 
 import math
+from numbers import Real
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -14,9 +15,10 @@ from uwbjax.model.parameters import is_traced
 from uwbjax.numerics import nufft, turns
 from uwbjax.simulate import devices
 from uwbjax.simulate.axes import tap_count
+from uwbjax.simulate.extent import extent_of
 from uwbjax.simulate.grid import DelayGrid
-from uwbjax.simulate.rays import Output, Rays
-from uwbjax.simulate.room import Room, extent_of
+from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.room import Room
 from uwbjax.simulate.streams import Request, collect
 
 _KERNEL = nufft.Kernel(width=8, oversampling=2, degree=6)
@@ -46,7 +48,7 @@ def waveform(
     size = tap_count(extent, spacing, length, beyond=len(sent) - 1)
     cells = 2 * (tap_count(extent, spacing, None) + _KERNEL.width)
     devices.require(2000 * (cells + size + len(sent)), "This waveform", "Use a wider spacing.")
-    if carrier is not None and not abs(carrier) < 1e5:
+    if carrier is not None and not (isinstance(carrier, Real) and abs(carrier) < 1e5):
         raise InputError(f"carrier must be finite and in GHz, below 1e5; got {carrier!r}.")
     if channel.frequency_gain is not None and (carrier or 0) <= 0.5 / spacing:
         raise InputError(
@@ -55,9 +57,9 @@ def waveform(
         )
     is_complex = carrier is not None or channel.phase == "uniform"
     shift = None if carrier is None else turns.split(carrier)
-    grid = DelayGrid(turns.split(2 / spacing), shift, _KERNEL, cells, is_complex)
+    grid = DelayGrid(turns.split(2 / spacing), shift, _KERNEL, cells, is_complex, extent.duration)
     response = _filter(channel, sent, spacing, carrier, cells, size)
-    output = _Received(grid, response, size, is_complex or np.iscomplexobj(sent), extent.duration)
+    output = _Received(grid, response, size, is_complex or np.iscomplexobj(sent))
     return collect(Request(key, channel, count, start, extent), output)
 
 
@@ -95,7 +97,14 @@ class _Received(Output):
     response: Array
     length: int = eqx.field(static=True)
     is_complex: bool = eqx.field(static=True)
-    duration: float
+
+    @property
+    def result_bytes(self) -> int:
+        return 4 * (1 + self.is_complex) * self.length
+
+    @property
+    def ray_bytes(self) -> int:
+        return 96
 
     @property
     def row_bytes(self) -> int:
@@ -105,9 +114,7 @@ class _Received(Output):
         return self.grid.empty(room.rows)
 
     def add(self, state: Array, rays: Rays) -> Array:
-        # A ray of a channel that outgrew `like` would wrap round to an early delay.
-        late = jnp.where(rays.delay > self.duration, jnp.nan, 1)
-        return self.grid.add(state, rays._replace(amplitude=rays.amplitude * late))
+        return self.grid.add(state, rays)
 
     def finish(self, state: Array) -> Array:
         spectrum = jnp.fft.fft(self.grid.values(state), len(self.response)) * self.response

@@ -1,0 +1,167 @@
+"""The sampler beside ragged NumPy and Numba loops, at equal truncation and accuracy.
+
+The peers run on one thread. The sampler runs on all cores, and again confined to one. Each time
+is the best of several rounds, in which the contenders take turns.
+"""
+
+import argparse
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from statistics import geometric_mean
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import psutil
+
+import uwbjax as uwb
+from benchmarks import sampler_peers as peers
+from uwbjax.numerics.random import Address
+from uwbjax.simulate.extent import extent_of
+from uwbjax.simulate.streams import CPU_OPTIONS
+
+CHANNELS = ["cm1", "cm2", "cm3", "cm4", "set_a", "set_e"]
+FREQUENCY = np.linspace(0, 5 / (2 * np.pi), 500)  # 0-5 rad/ns, as in the spectral paper
+SPACING = 0.167  # [ns]
+KEY = jax.random.key(0)
+
+Contenders = dict[str, Callable[[], Any]]
+
+
+def contenders(channel: uwb.Channel, law: peers.Law, count: int) -> dict[str, Contenders]:
+    """For each output, the calls that give `count` realizations of it."""
+    length = int(extent_of(channel, 1e-4).duration / SPACING) + 2
+    ours, theirs = (KEY, channel, count), (0, law, count)
+    return {
+        "responses": {
+            "uwbjax": partial(uwb.simulate.frequency_response, *ours, FREQUENCY),
+            "numpy": partial(peers.numpy_responses, *theirs, FREQUENCY),
+            "numba": partial(peers.numba_responses, *theirs, FREQUENCY),
+        },
+        "taps": {
+            "uwbjax": partial(uwb.simulate.taps, *ours, SPACING),
+            "numpy": partial(peers.numpy_taps, *theirs, SPACING, length),
+            "numba": partial(peers.numba_taps, *theirs, SPACING, length),
+        },
+        "paths": {
+            "uwbjax": partial(uwb.simulate.packed_paths, *ours),
+            "numpy": partial(peers.numpy_paths, *theirs),
+            "numba": partial(peers.numba_paths, *theirs),
+            "padded": partial(uwb.simulate.paths, *ours),
+        },
+    }
+
+
+def seconds(call: Callable[[], Any]) -> float:
+    """The time until the device has finished `call`."""
+    start = time.perf_counter()
+    result = jax.block_until_ready(call())
+    elapsed = time.perf_counter() - start
+    del result  # freeing it is not timed
+    return elapsed
+
+
+@contextmanager
+def one_core(turn: int) -> Iterator[None]:
+    """Confine every thread of this process to one core."""
+    cores = sorted(os.sched_getaffinity(0))
+
+    def confine(allowed: list[int]) -> None:
+        for thread in psutil.Process().threads():
+            with suppress(ProcessLookupError):  # a worker that has just ended
+                os.sched_setaffinity(thread.id, allowed)
+
+    confine([cores[turn % len(cores)]])
+    try:
+        yield
+    finally:
+        confine(cores)
+
+
+def race(calls: Contenders, rounds: int) -> dict[str, float]:
+    """The best time of each call [s], and the sampler's time to compile."""
+    first = seconds(calls["uwbjax"])
+    times: dict[str, list[float]] = {name: [] for name in [*calls, "one core"]}
+    for turn in range(rounds):
+        for name, call in calls.items():
+            times[name].append(seconds(call))
+        with one_core(turn):
+            times["one core"].append(seconds(calls["uwbjax"]))
+    best = {name: min(values) for name, values in times.items()}
+    return best | {"compile": first - best["uwbjax"]}
+
+
+def check_equal_work(channel: uwb.Channel, law: peers.Law, calls: dict[str, Contenders]) -> str:
+    """Stop unless all draw the same law. Returns each one's worst error, as a share of the RMS."""
+    energies = []
+    for name in ("uwbjax", "numpy", "numba"):
+        _, gain, counts = map(np.asarray, calls["paths"][name]())
+        energy = np.add.reduceat(gain**2, np.cumsum(counts) - counts) / channel.mean_energy()
+        energies.append(abs(energy.mean() - 1) / energy.std() * len(energy) ** 0.5)
+        # The sampler's staircase holds a few more rays than the triangle.
+        if energies[-1] > 5 or not 0.97 < counts.mean() / law.rays < 1.06:
+            raise SystemExit(f"{name} draws another law: {counts.mean():.0f} rays")
+    delay, gain, counts = paths = tuple(map(np.asarray, uwb.simulate.packed_paths(KEY, channel, 8)))
+    terms = gain[:, None] * np.exp(-2j * np.pi * delay[:, None].astype(float) * FREQUENCY)
+    exact = np.add.reduceat(terms, np.cumsum(counts) - counts)
+    found = np.empty((3, *exact.shape), np.complex64)
+    found[0] = uwb.simulate.frequency_response(KEY, channel, 8, FREQUENCY)
+    peers.finufft_transform(peers.finufft_plan(len(FREQUENCY)), paths, FREQUENCY, found[1])
+    peers.numba_transform(paths, FREQUENCY, peers.numba_plan(len(FREQUENCY)), found[2])
+    errors = (abs(found - exact) / np.sqrt(np.mean(abs(exact) ** 2, 1, keepdims=True))).max((1, 2))
+    return "worst error of H: uwbjax {:.0e}, numpy {:.0e}, numba {:.0e}".format(*errors)
+
+
+def bits_alone(rounds: int) -> float:
+    """The time [s] that one core needs for a ray's 64 random bits."""
+    tiles, shape = 1000, (1024, 16)
+
+    def all_tiles(key: jax.Array) -> jax.Array:
+        def tile(number: jax.Array, mixed: jax.Array) -> jax.Array:
+            cluster, ray = jnp.ogrid[: shape[0], : shape[1]]
+            return mixed ^ jnp.add(*Address(key, number, cluster, ray).bits())
+
+        return jax.lax.fori_loop(0, tiles, tile, jnp.zeros(shape, jnp.uint32))
+
+    call = partial(jax.jit(all_tiles, compiler_options=CPU_OPTIONS), jax.random.key_data(KEY))
+    with one_core(0):
+        return min(seconds(call) for _ in range(1 + 4 * rounds)) / tiles / shape[0] / shape[1]
+
+
+def main(names: list[str], rays: float, rounds: int) -> None:
+    print(f"{len(os.sched_getaffinity(0))} cores; times in ns a ray; ratios to the better peer")
+    ratios: dict[str, list[tuple[float, float]]] = {}
+    for name in names:
+        channel = uwb.preset(name)
+        law = peers.law_of(channel, extent_of(channel, 1e-4).depth)
+        count = int(rays / (law.rays + 300))
+        calls = contenders(channel, law, count)
+        for output, its_calls in calls.items():
+            best = race(its_calls, rounds)
+            compiling, peer = best.pop("compile"), min(best["numpy"], best["numba"])
+            ratio, per_core = peer / best["uwbjax"], peer / best["one core"]
+            ratios.setdefault(output, []).append((ratio, per_core))
+            each = ", ".join(f"{who} {1e9 * t / count / law.rays:.2f}" for who, t in best.items())
+            print(
+                f"{name} {output}: ratio {ratio:.1f}, on one core {per_core:.1f} | {each} | "
+                f"{count / best['uwbjax']:,.0f} a second, compiled in {compiling:.1f} s",
+                flush=True,
+            )
+        print(f"{name}: {law.rays:.0f} rays; {check_equal_work(channel, law, calls)}")
+    for output, pairs in ratios.items():
+        ratio, per_core = (geometric_mean(column) for column in zip(*pairs, strict=True))
+        print(f"{output}: geometric mean {ratio:.1f}, on one core {per_core:.1f}")
+    print(f"A ray's random bits alone: {1e9 * bits_alone(rounds):.2f} ns on one core")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--channels", nargs="+", default=CHANNELS)
+    parser.add_argument("--rays", type=float, default=2e7, help="about so many in each call")
+    parser.add_argument("--rounds", type=int, default=5)
+    given = parser.parse_args()
+    main(given.channels, given.rays, given.rounds)
