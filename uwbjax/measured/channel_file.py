@@ -1,18 +1,123 @@
-"""Channels that users name or type."""
+"""Channels that users name, or type as YAML or JSON."""
 
+import difflib
+import re
 from pathlib import Path
+from typing import Any
 
 import yaml
 
+from uwbjax.errors import InputError, unknown
+from uwbjax.measured.readers.text import lines_of
+from uwbjax.measured.wording import shown
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import from_mapping
-from uwbjax.model.presets import preset
+from uwbjax.model.presets import OPTION_UNITS, preset
+
+FORMAT_VERSION = 1
+
+_OWN_KEYS = ("base", "format_version", *OPTION_UNITS)
+_MOST_BYTES = 2**16
+_DEEPEST = 5
+_MOST_KEYS = 500  # aliases can make a short file stand for any number
+_WORDS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+_PLAIN = str.maketrans("\xa0“”‘’", " \"\"''")  # as word processors leave them
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
-def read_channel(source: str) -> Channel:
-    """The preset of that name, or the channel in that YAML file."""
-    if not Path(source).is_file():
-        return preset(source)
-    mapping = yaml.safe_load(Path(source).read_bytes())
+def read_channel(source: str | Path) -> Channel:
+    """The preset of that name, or the channel in that file.
+
+    A file holds the fields of `Channel`. With a preset as `base`, only those that differ.
+    """
+    path = Path(source)
+    if not (path.suffix or len(path.parts) > 1 or path.is_file()):
+        return preset(str(source))
+    lines: list[tuple[str, int]] = []
+    try:
+        return _channel(_mapping(_document(path), lines, 0))
+    except InputError as error:
+        # The model's message names the parameter; the first name in it is the culprit.
+        found = [
+            (m.start(), n)
+            for key, n in lines
+            if (m := re.search(rf"\b{re.escape(key)}\b", str(error)))
+        ]
+        is_placed = str(error).startswith("Line") or "needs a value" in str(error)
+        place = f", line {min(found)[1]}" if found and not is_placed else ""
+        raise InputError(f"{source}{place}: {error}") from error
+
+
+def _document(path: Path) -> yaml.Node:
+    try:
+        if not path.is_file():
+            raise InputError("There is no such file.")
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{error.strerror}.") from error
+    lines = lines_of(content) if len(content) <= _MOST_BYTES else None
+    if lines is None:
+        raise InputError(f"A channel file is text of at most {_MOST_BYTES:,} bytes; this is not.")
+    text = "\n".join("" if line.lstrip().startswith("//") else line for line in lines)
+    indent = re.search(r"(?m)^ +(?=\S)", text)  # a tab stands for one level
+    text = text.expandtabs(len(indent[0]) if indent else 2).translate(_PLAIN)
+    try:
+        # Only composed, never constructed: nothing runs, and 010 is not read as eight.
+        node = yaml.compose(text, yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", None) or getattr(
+            error, "reason", "it is nested too deeply"
+        )
+        raise InputError(
+            f"{f'Line {mark.line + 1}' if mark else 'It'} is not valid YAML or JSON: {problem}."
+        ) from error
+    if not isinstance(node, yaml.MappingNode) or not node.value:
+        raise InputError("It must hold lines such as 'base: cm3' and 'ray_decay: 4.0'.")
+    return node
+
+
+def _mapping(node: yaml.Node, lines: list[tuple[str, int]], depth: int) -> dict[str, Any]:
+    """The keys, in their standard spelling, and values of `node`. `lines` gains each key's line."""
+    mapping: dict[str, Any] = {}
+    for key_node, value in node.value:
+        line = key_node.start_mark.line + 1
+        if not isinstance(key_node, yaml.ScalarNode) or depth > _DEEPEST or len(lines) > _MOST_KEYS:
+            raise InputError(f"Line {line} is nested or repeated more than any channel needs.")
+        key = re.sub(r"[-\s]+", "_", key_node.value.strip().lower())
+        if key in mapping:
+            raise InputError(f"Line {line} gives {key} a second time.")
+        if isinstance(value, yaml.SequenceNode) or "python" in value.tag:
+            raise InputError(f"Line {line} must give {key} one plain value.")
+        lines.append((key, line))
+        is_part = isinstance(value, yaml.MappingNode)
+        mapping[key] = _mapping(value, lines, depth + 1) if is_part else _scalar(value.value, line)
+    return mapping
+
+
+def _scalar(text: str, line: int) -> Any:
+    word = text.strip().lower()
+    if _NUMBER.fullmatch(word):
+        return float(word)
+    if re.fullmatch(r"[-+]?[\d.]*,[\d.,e+-]*", word):
+        raise InputError(f"Line {line} has {shown(text)}: write numbers with a point and no comma.")
+    return None if word in ("", "null", "~") else _WORDS.get(word, word)
+
+
+def _channel(mapping: dict[str, Any]) -> Channel:
+    version = mapping.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"Its format_version is {version!r}, and this version of uwbjax reads only "
+            f"{FORMAT_VERSION}."
+        )
+    if list(mapping) == ["channel"] and isinstance(mapping["channel"], dict):  # as in a config
+        return _channel(mapping["channel"])
     base = mapping.pop("base", None)
-    return from_mapping(mapping, base and preset(base))
+    options = {name: mapping.pop(name) for name in OPTION_UNITS if name in mapping}
+    if base is None and options:
+        raise InputError(f"{next(iter(options))} is an option of a preset, so it needs a base.")
+    if misspelt := [key for key in mapping if difflib.get_close_matches(key, _OWN_KEYS, 1, 0.74)]:
+        raise unknown("key", misspelt[0], _OWN_KEYS)
+    return from_mapping(mapping, None if base is None else preset(base, **options))

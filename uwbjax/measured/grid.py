@@ -30,6 +30,11 @@ def unrounded(axis: np.ndarray) -> np.ndarray:
     return axis
 
 
+def in_units(values: np.ndarray, size: float) -> np.ndarray:
+    """`values` times a power of ten. Dividing by 1e9 is exact where multiplying by 1e-9 is not."""
+    return values / round(1 / size) if size < 1 else values * size
+
+
 def ordered(
     axis: np.ndarray, values: np.ndarray, domain: str
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:

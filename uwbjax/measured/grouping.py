@@ -7,12 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from uwbjax.measured import fourier
 from uwbjax.measured.likeness import Fingerprints, fingerprints
 
 _MIN_POINTS = 32
-_ALIKE = 0.5  # the least correlation that joins two records
-_NEAR = 0.35  # the least correlation of a record with the first of its group
-_MARGIN = 10.0  # nats of evidence, beyond what the number of pairs calls for
+_CORRELATION = 0.5  # the least, of fine structures, that joins two records
+_MARGIN = 10.0  # nats of evidence that join two records
+_NEAR = 7.0  # nats that keep a record in the group that it was joined to
 _ALL_PAIRS = 64  # up to this many records, every pair is compared
 _LEAF = 2048  # records among which nearest neighbours are sought exactly
 _NEIGHBOURS = 5
@@ -51,16 +52,23 @@ def by_content(values: np.ndarray, axis: np.ndarray, domain: str, has_phase: boo
         return np.arange(count)
     prints = fingerprints(values, axis, domain, has_phase)
     one, other = _candidates(prints)
+    alike = _alike(prints, one, other, _MARGIN, np.log(count * (count - 1) / 2))
+    return _unchained(one[alike], other[alike], prints)
+
+
+def _alike(
+    prints: Fingerprints, one: np.ndarray, other: np.ndarray, margin: float, tries: float = 0.0
+) -> np.ndarray:
+    """Whether pairs pass either test by `margin` nats, beyond what e^`tries` pairs earn by luck."""
     correlation, evidence = prints.echo_test(one, other)
-    tries = np.log(count * (count - 1) / 2)
-    alike = (correlation >= _ALIKE) & (evidence > _MARGIN + tries)
-    group = _unchained(_components(count, one[alike], other[alike]), prints)
-    near = np.vecdot(prints.sketch[one], prints.sketch[other]) > 0.3 if count > _ALL_PAIRS else True
-    is_open = (group[one] != group[other]) & near
-    one, other = one[is_open], other[is_open]
-    # Chance earns this test half as much: the measure is stricter than a likelihood.
-    copies = prints.cancellation_test(one, other) > _MARGIN + tries / 2
-    return _components(count, group[one[copies]], group[other[copies]])[group]
+    alike = (correlation >= _CORRELATION) & (evidence > margin + tries)
+    is_open = ~alike
+    if len(prints.echoes) > _ALL_PAIRS:
+        for rows in fourier.chunks(len(one), prints.sketch.shape[1]):
+            is_open[rows] &= np.vecdot(prints.sketch[one[rows]], prints.sketch[other[rows]]) > 0.3
+    # Luck earns this test half as much: its measure is stricter than a likelihood.
+    alike[is_open] = prints.cancellation_test(one[is_open], other[is_open]) > margin + tries / 2
+    return alike
 
 
 def _components(count: int, one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -100,15 +108,22 @@ def _leaves(sketch: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> I
         yield from _leaves(sketch, half, rng)
 
 
-def _unchained(group: np.ndarray, prints: Fingerprints) -> np.ndarray:
-    """Cut up chains: along a track each record is like the next, yet its ends are independent."""
-    leader = np.unique(group, return_index=True)[1][group]
-    members = np.flatnonzero(leader != np.arange(len(group)))
-    far = members[prints.echo_test(leader[members], members)[0] < _NEAR]
+def _unchained(one: np.ndarray, other: np.ndarray, prints: Fingerprints) -> np.ndarray:
+    """The groups that the alike pairs form, with chains cut up.
+
+    Along a track each record is like the next, yet the track's ends are independent.
+    """
+    count = len(prints.echoes)
+    group = _components(count, one, other)
+    by_links = np.argsort(-np.bincount(np.append(one, other), minlength=count), kind="stable")
+    leader = by_links[np.unique(group[by_links], return_index=True)[1]][group]
+    is_near = leader == np.arange(count)
+    is_near[~is_near] = _alike(prints, leader[~is_near], np.flatnonzero(~is_near), _NEAR)
+    is_near[np.append(one[is_near[other]], other[is_near[one]])] = True  # a noisy repeat of those
     latest: dict[int, int] = {}
-    for record in far:
+    for record in np.flatnonzero(~is_near).tolist():
         last = latest.setdefault(group[record], record)
-        if prints.echo_test(np.array([last]), np.array([record]))[0][0] < _NEAR:
+        if not _alike(prints, np.array([last]), np.array([record]), _NEAR)[0]:
             latest[group[record]] = record
         leader[record] = latest[group[record]]
     return numbered(leader)

@@ -10,12 +10,13 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import grid, limits
+from uwbjax.measured.checks import checked
 from uwbjax.measured.content import Part, Paths, Records
 from uwbjax.measured.grouping import numbered
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.measurements import Measurements, checked
+from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.sampling import sampled
-from uwbjax.measured.wording import counted, hint, listed
+from uwbjax.measured.wording import Caution, counted, hint, listed
 
 GROUPINGS = ("record", "file", "folder", "content")
 
@@ -45,7 +46,9 @@ def join(
             name=_namer(files, counts),
         )
     except InputError as error:
-        raise InputError(f"{listed(dict.fromkeys(files), 3)}: {error}") from error
+        cautions = [note for note in notes if isinstance(note, Caution)][:3]
+        message = " ".join([f"{listed(dict.fromkeys(files), 3)}: {error}", *cautions])
+        raise InputError(message) from error
     fields["notes"] = (*notes, *left_out, *fields["notes"])
     return Measurements(**fields, sources=digests)
 
@@ -140,8 +143,13 @@ def _positions(
             for part, count, start in zip(parts, counts, counts.cumsum() - counts, strict=True)
         ]
     )
-    if all(part.labels is not None and part.is_complete for part in parts) and (
-        len(parts) == 1 or all(len(np.unique(p.labels)) == len(p.values) > 1 for p in parts)
-    ):
+    if all(_settles(part, is_alone=len(parts) == 1) for part in parts):
         return links, None
     return None, links
+
+
+def _settles(part: Records, is_alone: bool) -> bool:
+    """Whether a file's labels leave nothing to find. They say nothing of other files' records."""
+    if part.labels is None or not part.is_complete:
+        return False
+    return is_alone or len(np.unique(part.labels)) == len(part.labels) > 1

@@ -6,7 +6,7 @@ independent channels agree so well. A record with only a ray or two is thus like
 
 - Echoes: the fine structures of the two delay profiles, in dB, correlate. This needs no phase,
   and also finds antennas a few wavelengths apart.
-- Cancellation: one response, scaled and delayed, cancels the other away from its strongest ray.
+- Cancellation: one sweep, scaled and delayed, cancels the other away from its strongest ray.
   This finds repeats of channels with few echoes, and in more noise.
 """
 
@@ -33,7 +33,8 @@ class Fingerprints:
 
     structure: np.ndarray  # [records, bins] the DFT of the profile's fine structure, of norm 1
     echoes: np.ndarray  # [records] peaks of the profile
-    sweep: np.ndarray | None  # [records, points] the windowed response, if it has phase
+    sweep: np.ndarray | None  # [records, points] windowed; None for power against delay
+    has_phase: bool
     sketch: np.ndarray  # [records, few] unit vectors that lie close together for repeats
 
     def echo_test(self, one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +55,7 @@ class Fingerprints:
         if self.sweep is not None:
             for rows in fourier.chunks(len(one), 4 * self.sweep.shape[1]):
                 evidence[rows] = _cancellation(self.sweep[one[rows]], self.sweep[other[rows]])
-        return evidence
+        return evidence if self.has_phase else evidence / 2  # an even transform counts twice
 
 
 def fingerprints(
@@ -75,14 +76,15 @@ def fingerprints(
             size = fft.next_fast_len(2 * sweeps[-1].shape[1])
             # The transform of |H|² is the response's autocorrelation, which is even.
             profile = _power(fft.ifft(sweeps[-1], size))[:, : size if has_phase else size // 2]
-            sweeps = sweeps if has_phase else []
         structure, count = _fine_structure(profile, windowed=not is_profile)
         structures.append(structure)
         echoes.append(count)
     sketches = [[_projected(np.abs(part)) for part in structures], *([ripples] if ripples else [])]
     sketch = _unit(np.hstack([_unit(s - s.mean(axis=0)) for s in map(np.concatenate, sketches)]))
     sweep = np.concatenate(sweeps) if sweeps else None
-    return Fingerprints(np.concatenate(structures), np.concatenate(echoes), sweep, sketch)
+    return Fingerprints(
+        np.concatenate(structures), np.concatenate(echoes), sweep, has_phase, sketch
+    )
 
 
 def _sweeper(

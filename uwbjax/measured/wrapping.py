@@ -22,25 +22,22 @@ def wrap_notes(frequency: np.ndarray, values: np.ndarray) -> list[str]:
     from_peak = (np.arange(taps) + power.argmax(axis=1)[:, None]) % taps
     profile = np.take_along_axis(power / power.sum(axis=1, keepdims=True), from_peak, axis=1)
     level = np.array([part.mean() for part in np.array_split(profile.mean(axis=0)[3:-3], _PARTS)])
-    # Noise is flat. A profile that still falls where the next period begins is the channel's.
+    # Noise leaves a flat stretch. A profile with none is still falling when it wraps.
     chance = 1 + 5 * np.sqrt(2 * _PARTS / (taps * len(some)))
-    quietest = level.argmin()
-    is_falling = quietest >= _PARTS - 3 and level[quietest - 2] > 1.1 * chance * level[quietest]
-    share = level[quietest] * taps  # of the energy, were the whole period at that level
+    is_falling = np.sum(level <= 1.1 * chance * level.min()) <= 2
+    share = level.min() * taps  # of the energy, were the whole period at that level
     period = f"{fourier.delay_period(frequency):.4g} ns"
     if is_falling and share > 3e-3:
-        return [
-            Caution(
-                f"The frequency step is too coarse for this channel: its delays wrap at {period}, "
-                "where the profile is still falling. Late echoes fall on early ones, which distorts "
-                "delay spreads and decay times. Measure with a finer step."
-            )
-        ]
-    if share > 0.3:
-        return [
-            Caution(
-                f"The delay profile has no quiet stretch within the {period} that the frequency step "
-                "allows: either the step is too coarse and delays wrap, or noise dominates."
-            )
-        ]
-    return []
+        note = (
+            f"The frequency step is too coarse for this channel: its delays wrap at {period}, "
+            "where the profile is still falling. Late echoes fall on early ones, which distorts "
+            "delay spreads and decay times. Measure with a finer step."
+        )
+    elif share > 0.3:
+        note = (
+            f"The delay profile has no quiet stretch within the {period} that the frequency step "
+            "allows: either the step is too coarse and delays wrap, or noise dominates."
+        )
+    else:
+        return []
+    return [Caution(note)]

@@ -58,8 +58,8 @@ def _responses(
     for test in tests if len(signals) > 1 else []:
         signals = list(filter(test, signals)) or signals
     if not signals:
-        names = f", only {listed(repr(v.name) for v in numeric)}" if numeric else ""
-        raise StrayError(f"It holds no array that looks like a response{names}.")
+        only = f", only {listed(repr(v.name) for v in numeric)}" if numeric else ""
+        raise StrayError(f"It holds no array that looks like a response{only}.")
     families = {_family(signal): signal for signal in signals}
     if len(families) > 1:
         names = [_common_name(signal, signals) for signal in families.values()]
@@ -94,6 +94,7 @@ def _part(
     )
     values, dims = layout.unpacked(signal, values, domain or named_domain, hints, notes)
     if axis is None and not hints.step and not neighbours.scalars(signal):
+        neighbours.refuse_misfit(signal)
         raise axes.missing(
             f"{signal.title}, of shape {list(values.shape)},", domain or named_domain
         )
@@ -127,9 +128,8 @@ def points_of(
     if axis is None or (hints.step and not name_of(axis).unit and axes.is_counter(axis.values)):
         return axes.hinted(count, domain, hints, notes, title)
     if not domain:
-        raise InputError(
-            f"{axis.name!r} could be frequency or delay. Add {choice('domain', ['frequency', 'delay'])}."
-        )
+        options = choice("domain", ["frequency", "delay"])
+        raise InputError(f"{axis.name!r} could be frequency or delay. Add {options}.")
     notes.append(f"Took {axis.name!r} as the {domain} axis.")
     flat = dataclasses.replace(axis, values=axis.values.ravel())
     return axes.overridden(axes.converted(flat, domain, hints, notes), domain, hints, notes)

@@ -57,8 +57,7 @@ def converted(variable: Variable, domain: str, hints: Hints, notes: list[str]) -
         notes.append(f"Took {variable.name!r} to be in {unit}, from the size of its values.")
     values = grid.unrounded(values) if values.ndim == 1 else values
     size = _SIZES[unit]
-    # Dividing by 1e9 is exact where multiplying by 1e-9 is not.
-    values = values / round(1 / size) if size < 1 else values * size
+    values = grid.in_units(values, size)
     largest = np.abs(values).max()
     if largest > (1e4 if domain == "frequency" else 1e8) or 0 < largest < 1e-4 * (
         domain == "delay"

@@ -13,7 +13,7 @@ from uwbjax.measured.meaning import axes
 from uwbjax.measured.meaning.arrays import array_parts
 from uwbjax.measured.meaning.names import leaf, name_of, parse
 from uwbjax.measured.meaning.neighbours import is_axis
-from uwbjax.measured.meaning.signals import transmission
+from uwbjax.measured.meaning.parameters import transmission
 from uwbjax.measured.meaning.tables import axis_column, table_part
 from uwbjax.measured.wording import Caution
 
@@ -46,9 +46,9 @@ def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
 
 def _parts(table: Table, hints: Hints) -> list[Part]:
     if (matrix := _with_axis_in_first_row(table)) is not None:
-        name = {"axis": matrix[1].name} if len(matrix) > 1 else {}
-        return array_parts(matrix, dataclasses.replace(hints, **name))
-    axis = None if isinstance(hints.axis, int) and hints.axis != 0 else axis_column(table, hints)
+        hints = dataclasses.replace(hints, axis=matrix[1].name) if len(matrix) > 1 else hints
+        return array_parts(matrix, hints)
+    axis = axis_column(table, hints)
     numeric = [c for c in table.columns if c.values.dtype.kind in "fc"]
     if (
         axis is None

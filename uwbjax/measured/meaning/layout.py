@@ -4,10 +4,11 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Variable
-from uwbjax.measured.hints import Hints, parameter_name
+from uwbjax.measured.hints import Hints
 from uwbjax.measured.meaning import axes, scales
 from uwbjax.measured.meaning.names import parse
-from uwbjax.measured.meaning.signals import Signal, transmission
+from uwbjax.measured.meaning.parameters import from_matrix
+from uwbjax.measured.meaning.signals import Signal
 from uwbjax.measured.wording import counted, hint
 
 _LONG = 16  # an axis shorter than this counts antennas or records, if any other is longer
@@ -40,12 +41,8 @@ def unpacked(
         for ports in ((-2, -1), (0, 1)):
             count = values.shape[ports[0]]
             if values.shape[ports[1]] == count < max(values.shape) and 1 < count <= 32:
-                matrix = np.moveaxis(values, ports, (0, 1))
-                entries = {
-                    parameter_name(i + 1, j + 1): matrix[i, j] for i, j in np.ndindex(count, count)
-                }
-                chosen = transmission(list(entries), lambda p, e=entries: e[p].any(), hints, notes)
-                return entries[chosen], dims[:-2] if ports[0] else dims[2:]
+                chosen = from_matrix(np.moveaxis(values, ports, (0, 1)), hints, notes)
+                return chosen, dims[:-2] if ports[0] else dims[2:]
     return values, dims
 
 
@@ -75,9 +72,8 @@ def points_axis(
         size = axis.values.size if axis else 0
         raise InputError(f"The axis has {size} points, which does not fit the shape {list(shape)}.")
     if reason:
-        notes.append(
-            f"Took the points to run along axis {along} of {list(shape)}, {reason}; data.axis sets it."
-        )
+        place = f"axis {along} of {list(shape)}"
+        notes.append(f"Took the points to run along {place}, {reason}; data.axis sets it.")
     if sum(size > 1 for a, size in enumerate(shape) if a != along) > 1:
         others = " x ".join(str(size) for a, size in enumerate(shape) if a != along)
         notes.append(

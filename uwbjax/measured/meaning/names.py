@@ -9,6 +9,11 @@ from uwbjax.measured.content import Variable
 from uwbjax.measured.hints import DELAY_UNITS, FREQUENCY_UNITS, parameter_name
 
 
+def vocabulary(words: str) -> frozenset[str]:
+    """The set of these words."""
+    return frozenset(words.split())
+
+
 def _words(**groups: str) -> dict[str, str]:
     return {word: meaning for meaning, words in groups.items() for word in words.split()}
 
@@ -52,13 +57,14 @@ _ROLES = _words(
     "date label scenario room sweep channel x y z",
     index="index idx n k no nr num number pnt point sample tap bin row unnamed path ray mpc",
 )
-_OTHER = frozenset(
+_OTHER = vocabulary(
     "noise snr sinr rssi temp temperature humidity distance dist height swr vswr cal calib "
     "calibration ref reference thru through window mask std error err uncertainty aoa aod zoa zod "
     "doa dod azimuth elevation zenith theta phi doppler impedance portz spread rms bandwidth bw "
-    "ifbw center centre carrier fc group cluster bounces comment comments note notes".split()
+    "ifbw center centre carrier fc group cluster bounces comment comments note notes"
 )
-_FILLERS = frozenset("part in of lin linear u value values".split())
+_FILLERS = vocabulary("part in of lin linear u value values")
+_HALVES = vocabulary("x y z tx rx anchor tag")  # of a position
 _PARAMETER = re.compile(
     r"(?:(?<![a-z])|(?<=re)|(?<=im)|(?<=db)|(?<=mag)|(?<=ang))"
     r"s(?:\s?[(\[](\d+),\s?(\d+)[)\]]|_?([1-9])[,_]?([1-9])(?!\d))"
@@ -87,13 +93,8 @@ class Name:
 
     @property
     def is_position(self) -> bool:
-        """Whether it labels positions. A lone coordinate, such as pos_x, does not."""
-        return (
-            self.role == "position"
-            and self.words.isdisjoint("xyz")
-            and len(self.words) <= 2
-            and self.words.isdisjoint(("tx", "rx", "anchor", "tag"))
-        )
+        """Whether it labels positions. One coordinate, or one end of a link, does not."""
+        return self.role == "position" and len(self.words) <= 2 and not self.words & _HALVES
 
     @property
     def is_known(self) -> bool:

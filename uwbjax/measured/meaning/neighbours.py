@@ -94,6 +94,15 @@ class Neighbours:
             raise InputError(f"Several variables could be the axis of {signal.title}. Add {names}.")
         return found[0] if found else None if hints.step else self._unnamed(signal, hints)
 
+    def refuse_misfit(self, signal: Signal) -> None:
+        """Refuse a response beside which stands an axis of another length."""
+        for variable in (v for circle in self._circles(signal) for v in circle):
+            if variable in self.named_axes or (is_axis(variable) and variable.values.size > 1):
+                raise InputError(
+                    f"The axis {variable.name!r}, of shape {list(variable.values.shape)}, does not "
+                    f"fit {signal.title}, of shape {list(signal.first.values.shape)}."
+                )
+
     def scalars(self, signal: Signal) -> dict[str, Variable]:
         """The single numbers that describe an axis, by their role in `_SCALARS`."""
         found: dict[str, Variable] = {}
@@ -164,7 +173,7 @@ class Neighbours:
         return []
 
     def _unnamed(self, signal: Signal, hints: Hints) -> Variable | None:
-        """The one vector with a name that says nothing, such as x or arr_0, that could be an axis."""
+        """The one vector that could be an axis, though its name, such as arr_0, does not say so."""
         found = [
             v
             for v in self._near[None][:1000]

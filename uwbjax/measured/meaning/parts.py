@@ -51,7 +51,7 @@ def _hinted(part: Part, hints: Hints) -> Part:
 
 
 def _as_table(content: Arrays, hints: Hints) -> Table | None:
-    """Arrays that are really a table: the columns of a long one, or a matrix that holds its axis."""
+    """Arrays that are really a table: the columns of a long one, or a matrix with its axis."""
     large = [v for v in content.variables if v.values.size > 1]
     vectors = [
         dataclasses.replace(v, values=_column(v.values))

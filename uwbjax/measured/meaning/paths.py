@@ -104,7 +104,8 @@ def _sorted_axis(delay: np.ndarray, notes: list[str]) -> int:
     """The axis of paths: the one along which delays are in order, or else the last."""
     delay = np.where(delay > 0, delay, np.nan)
     steps = [np.diff(delay, axis=a) for a in range(delay.ndim)]
-    rising = np.array([np.sum(s > 0) / max(1, np.sum(np.abs(s) > 0)) for s in steps])
-    along = int(rising.argmax()) if rising.max() > max(0.8, rising[-1]) else delay.ndim - 1
+    rising = [np.sum(s > 0) / np.maximum(1, np.sum(np.abs(s) > 0)) for s in steps]
+    in_order = [a for a in range(delay.ndim) if rising[a] > 0.8] or [delay.ndim - 1]
+    along = max(in_order, key=lambda a: (delay.shape[a], a))
     notes.append(f"Took the paths to run along axis {along}; data.axis sets it.")
     return along

@@ -18,7 +18,7 @@ def as_records(
     steps = np.diff(axis)
     if (steps > 0).all() or (steps < 0).all():
         return axis, values, np.zeros(len(values), int)
-    rows = np.arange(len(axis)) if key is None else np.argsort(key, kind="stable")
+    rows = _segments_in_order(axis, notes) if key is None else np.argsort(key, kind="stable")
     is_new_key = np.diff(np.zeros(len(axis)) if key is None else key[rows], prepend=-1) != 0
     is_tie = np.append(False, np.diff(axis[rows]) == 0) & ~is_new_key
     if 0 < 3 * is_tie.sum() <= len(rows):
@@ -62,17 +62,29 @@ def _repeats(point: np.ndarray, group: np.ndarray, is_new_key: np.ndarray) -> np
     return np.cumsum(is_new_key | (steps == -forward)) - 1
 
 
+def _runs(axis: np.ndarray) -> list[np.ndarray]:
+    """The rows of each stretch over which `axis` does not turn back."""
+    steps = np.sign(np.diff(axis))
+    backward = -1 if steps.sum() >= 0 else 1
+    return np.split(np.arange(len(axis)), np.flatnonzero(steps == backward) + 1)
+
+
+def _segments_in_order(axis: np.ndarray, notes: list[str]) -> np.ndarray:
+    """The rows, sorted if they are segments of one sweep that meet at most at their ends."""
+    runs = _runs(axis)
+    ends = np.array(sorted((axis[run].min(), axis[run].max()) for run in runs)).ravel()
+    if len(runs) == 1 or (np.diff(ends) < 0).any():
+        return np.arange(len(axis))
+    notes.append("The segments of the axis were out of order, and were sorted.")
+    return np.argsort(axis, kind="stable")
+
+
 def _check_one_sweep(axis: np.ndarray, domain: str, notes: list[str]) -> None:
-    """Rows out of order are one sweep only if they fill an even grid, or in separate segments."""
-    steps = np.diff(axis)
-    if (steps > 0).all() or (steps < 0).all():
-        return
-    runs = np.split(axis, np.flatnonzero(steps * np.median(steps) < 0) + 1)
-    ends = np.array(sorted((run.min(), run.max()) for run in runs)).ravel()
-    is_shuffled = len(runs) > len(axis) / 4 and grid.is_even(grid.unrounded(np.sort(axis)))
-    if (np.diff(ends) < 0).any() and not is_shuffled:
-        raise _different_grids(runs, domain)
-    notes.append(f"The {domain} axis was out of order, and was sorted.")
+    """Rows that are still out of order are one sweep only if they shuffle an even grid."""
+    if len(runs := _runs(axis)) > 1:
+        if len(runs) <= len(axis) / 4 or not grid.is_even(grid.unrounded(np.sort(axis))):
+            raise _different_grids([axis[run] for run in runs[:200]], domain)
+        notes.append(f"The {domain} axis was out of order, and was sorted.")
 
 
 def _different_grids(axes: list[np.ndarray], domain: str) -> InputError:

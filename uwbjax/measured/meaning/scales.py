@@ -4,13 +4,13 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.meaning.names import Name
+from uwbjax.measured.meaning.names import Name, vocabulary
 from uwbjax.measured.wording import Caution, choice
 
 PAIRS = {"ri": ("re", "im"), "ma": ("magnitude", "phase"), "db": ("db", "phase")}
 
-_LOSSES = frozenset({"loss", "pathloss", "attenuation"})
-_AMPLITUDES = frozenset("h cir cirs ir impulse taps amp ampl amplitude amplitudes alpha a".split())
+_LOSSES = vocabulary("loss pathloss attenuation")
+_AMPLITUDES = vocabulary("h cir cirs ir impulse taps amp ampl amplitude amplitudes alpha a")
 
 
 def polar(size: np.ndarray, part: str, radians: np.ndarray) -> np.ndarray:
@@ -156,8 +156,20 @@ def evident_pair(first: np.ndarray, second: np.ndarray, domain: str) -> str:
         return "ma"
     if is_phase and np.quantile(first, 0.9) < 0:
         return "db"
-    alike = _swings(first) and _swings(second) and 1 / 3 < first.std() / second.std() < 3
-    return "ri" if alike and domain == "frequency" else ""
+    if (
+        domain != "frequency"
+        or min(first.min(), low) >= 0
+        or _could_be_db(first)
+        or _could_be_db(second)
+    ):
+        return ""
+    return "ri" if 1 / 4 < np.linalg.norm(first) / np.linalg.norm(second) < 4 else ""
+
+
+def _could_be_db(values: np.ndarray) -> bool:
+    """Whether values lie well below zero, or dip as fades do."""
+    is_skewed = np.mean((values - values.mean()) ** 3) < -0.4 * values.std() ** 3
+    return bool(values.min() < -3 and (is_skewed or np.quantile(values, 0.9) < 0))
 
 
 def _swings(values: np.ndarray) -> bool:

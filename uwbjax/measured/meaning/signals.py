@@ -13,7 +13,7 @@ from uwbjax.measured.content import Variable
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.meaning import scales
 from uwbjax.measured.meaning.names import Name, leaf, name_of
-from uwbjax.measured.wording import choice, hint, listed
+from uwbjax.measured.meaning.parameters import is_measured, transmission
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +96,11 @@ def signals_of(variables: Sequence[Variable]) -> list[Signal]:
         is_bare = kinds[index + 1] == "phase" and not names[index + 1].stem
         if is_bare and kinds[index] == "size" and index not in partner and names[index].parameter:
             partner[index] = index + 1
-    seconds = set(partner.values())
+    taken = set(partner.values())
     return [
         Signal(variable, name, variables[partner[index]] if index in partner else None)
         for index, (variable, name) in enumerate(zip(variables, names, strict=True))
-        if index not in seconds
+        if index not in taken
     ]
 
 
@@ -115,10 +115,11 @@ def best(signals: list[Signal], hints: Hints, notes: list[str]) -> list[Signal]:
     by_parameter.pop("", None)
     if by_parameter and (hints.variable is None or len(by_parameter) > 1):
 
-        def is_measured(parameter: str) -> bool:
-            return any(_is_measured(s.first.values, s.second) for s in by_parameter[parameter])
+        def was_measured(parameter: str) -> bool:
+            parts = (part for s in by_parameter[parameter] for part in (s.first, s.second))
+            return any(is_measured(part.values) for part in parts if part)
 
-        signals = by_parameter[transmission(list(by_parameter), is_measured, hints, notes)]
+        signals = by_parameter[transmission(list(by_parameter), was_measured, hints, notes)]
     elif hints.parameter and not by_parameter and signals:
         notes.append(f"No name says which S-parameter this is; took it as {hints.parameter}.")
     whole = [s for s in signals if s.is_complex]
@@ -131,42 +132,6 @@ def best(signals: list[Signal], hints: Hints, notes: list[str]) -> list[Signal]:
     for signal in ranked:
         forms.setdefault(signal.name.stem, signal.name.part)
     return [s for s in signals if forms[s.name.stem] == s.name.part or s.name.part == "phase"]
-
-
-def transmission(
-    parameters: list[str], is_measured: Callable[[str], bool], hints: Hints, notes: list[str]
-) -> str:
-    """The S-parameter that is the channel."""
-    if hints.parameter:
-        if hints.parameter not in parameters:
-            raise InputError(f"It holds no {hints.parameter}, only {listed(parameters, 16)}.")
-        return hints.parameter
-    across = {p: _ports(p) for p in parameters if len(set(_ports(p))) == 2}
-    if "S21" in across and is_measured("S21"):
-        chosen = ["S21"]
-    else:
-        across = {p: ports for p, ports in across.items() if is_measured(p)} or across
-        # Of S43 and S34, which are one channel, the forward one.
-        chosen = [p for p, (i, j) in across.items() if i > j or (j, i) not in across.values()]
-    if len(chosen) != 1:
-        problem = "several transmissions" if chosen else "only reflections, and no transmission"
-        raise InputError(f"It holds {problem}. Add {choice('parameter', chosen or parameters)}.")
-    others = [p for p in across if p != chosen[0]]
-    example = f"; {hint('parameter', others[-1])} or the like takes another" if others else ""
-    notes.append(f"Took {chosen[0]} as the channel{example}.")
-    return chosen[0]
-
-
-def _is_measured(values: np.ndarray, second: Variable | None) -> bool:
-    """Analysers fill the parameters that they did not measure with 0 or with -200 dB or so."""
-    constant = (values == values.flat[0]).all() and (
-        values.flat[0] == 0 or values.flat[0].real < -150
-    )
-    return not (constant and (second is None or not second.values.any()))
-
-
-def _ports(parameter: str) -> tuple[int, ...]:
-    return tuple(map(int, parameter[1:].split("_") if "_" in parameter else parameter[1:]))
 
 
 def _names(variables: Sequence[Variable]) -> list[Name]:

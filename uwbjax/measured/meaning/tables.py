@@ -90,14 +90,16 @@ def table_part(table: Table, axis: Variable | None, hints: Hints) -> Part:
         key = np.zeros(len(axis.values), int) if key is None else key
         notes.append(f"Took {axis.name!r} as the delays of single paths.")
         found = paths.paths_of(axis, values[0], key, has_phase, hints, notes)
-        labels = label and label.values[np.unique(key, return_index=True)[1]]
+        labels = label.values[np.unique(key, return_index=True)[1]] if label else None
         return dataclasses.replace(found, notes=tuple(notes), labels=labels)
     points = _points(axis, index, values.shape[1], domain, hints, notes, title)
     key = _key([c for c in rest if c is label or _tells_records_apart(c)], axis or index)
     points, values, first = rows.as_records(points, values, key, domain, notes)
     if (evident := axes.evident_domain(values)) not in ("", domain):
         notes.append(Caution(f"Read over {domain}, but it looks like a response over {evident}."))
-    return Records(values, points, domain, has_phase, tuple(notes), label and label.values[first])
+    return Records(
+        values, points, domain, has_phase, tuple(notes), label.values[first] if label else None
+    )
 
 
 def _sweeps(values: np.ndarray) -> bool:
@@ -158,9 +160,9 @@ def _values(
         (values < 0).any() and np.nanquantile(values, 0.9) > 0 and len(values) == 2
     )
     if not hints.pair and could_pair and (not pair or len(values) in (4, 8)):
+        remedy = " If they are S-parameters, name them all: data.columns=[f,S11_re,S11_im,...]."
         error = scales.unclear_pairs(f"the table at {table.place}")
-        names = " If they are S-parameters, name all columns, as in data.columns=[freq,S11_re,S11_im,S21_re,S21_im]."
-        raise InputError(f"{error}{names * (len(values) > 2)}")
+        raise InputError(f"{error}{remedy * (len(values) > 2)}")
     return scales.paired(values[0::2], values[1::2], pair, hints, notes) if pair else values
 
 

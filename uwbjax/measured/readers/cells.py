@@ -1,5 +1,6 @@
 """The cells of a table as numbers, in the spellings that people and programs use."""
 
+import functools
 import re
 from collections.abc import Iterable
 
@@ -10,6 +11,8 @@ Cell = float | complex | str  # text, if it is not a number; NaN if it is empty
 
 NAN = float("nan")
 
+_LONGEST = 200  # characters of a number
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)} | {0x2212: ord("-")}
 _MISSING = re.compile(r"(?i)|-+|n/?a|null|none|nan\S{0,8}|#[a-z/0]+[!?]?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group}\s'’]\d{{3}})+(?:[{mark}]\d*)?")
@@ -42,33 +45,29 @@ def decimal_mark(cells: Iterable[str], hint: str | None) -> str:
 def parse(cell: str, mark: str) -> Cell:
     """The number in `cell`, NaN if it is empty or says that it has none, or else its text."""
     cell = cell.strip()
-    text = cell
-    if len(cell) > 4 and _GROUPED[mark].fullmatch(cell[:80]):
-        text = re.sub(rf"[^-+\d{mark}]", "", cell)
-    text = text.replace(",", ".") if mark == "," else text
-    if "_" in text:  # Python would read 1_2 as 12
+    text = cell if cell.isascii() else cell.translate(_PLAIN)
+    if "_" in text or len(text) > _LONGEST:  # Python would read 1_2 as 12
         return cell
+    if len(text) > 4 and _GROUPED[mark].fullmatch(text):
+        text = re.sub(rf"[^-+\d{mark}]", "", text)
+    text = text.replace(",", ".") if mark == "," else text
     try:
         return float(text)
     except ValueError:
-        pass
+        return _unusual(text, cell)
+
+
+@functools.lru_cache(maxsize=1024)  # a long table repeats its labels
+def _unusual(text: str, cell: str) -> Cell:
     if _MISSING.fullmatch(cell):
         return NAN
-    text = re.sub(
-        r"(?<=[\d.])[dD](?=[-+]\d)",
-        "e",
-        text.strip("() ")
-        if text[-1] == ")" and text[0] == "(" and re.search("[ijIJ]", text)
-        else text,
-    )
+    text = re.sub(r"(?<=[\d.])[dD](?=[-+]\d)", "e", text)  # Fortran's exponent
+    # Brackets are Python's around a complex number, but an accountant's around a negative one.
+    text = re.sub(r"^\(\s*(.*[ijIJ].*?)\s*\)$", r"\1", text)
     text = re.sub(r"\s*([-+])\s*", r"\1", text).replace("+-", "-")
     text = re.sub(r"(?<=[-+])[ijIJ]\*?([\d.][\d.eE+-]*)$", r"\1j", text)
     text = re.sub(r"(?<=[\d.nNf])\s*\*?(?:[iIJ]|im)$", "j", text)
     try:
-        return (
-            complex(text)
-            if text.endswith("j") and len(text) > 2 - text[0].isdigit()
-            else float(text)
-        )
+        return complex(text) if re.search(r"[\d.nNf]j$", text) else float(text)
     except ValueError:
         return cell

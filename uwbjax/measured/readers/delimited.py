@@ -9,13 +9,16 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured.content import StrayError, Tables
 from uwbjax.measured.hints import Hints
+from uwbjax.measured.meaning.names import parse
 from uwbjax.measured.readers import cells, text
-from uwbjax.measured.readers.header import Words
-from uwbjax.measured.readers.sheet import Numbers, Row, classified, tables_of
+from uwbjax.measured.readers.lines import Numbers, Row, Words, classified
+from uwbjax.measured.readers.sheet import tables_of
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = re.compile(r"\s*\"?(?:[!%]|#(?![A-Z/0]+[!?]|N/A)|//)")
-_MARKER = re.compile(r"(?i)\s*\"?(BEGIN|END)\b[\w ]*[\s\",;]*$")
+_MARKER = re.compile(
+    r'(?i)[\s",;]*(?:(BEGIN)(?: +(?:CH\d+\w*|\w*DATA))?\s*(?:[",;]|$)|END\s*(?:[",;]|$))'
+)
 # MATLAB prints 1 + 2i, which would fall into three cells.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
 _RUN = 512  # lines that NumPy's parser gets at once
@@ -54,10 +57,10 @@ def split(line: str, separator: str) -> list[str]:
 def _check_markers(lines: list[str]) -> None:
     opened = 0
     for number, line in enumerate(lines, 1):
-        if line[:1] in 'BEbe" ' and (marker := _MARKER.match(line[:200])):
-            if opened and marker[1].upper() == "BEGIN":
+        if line[:1] in 'BEbe" \t,;' and (marker := _MARKER.match(line[:200])):
+            if opened and marker[1]:
                 break
-            opened = number if marker[1].upper() == "BEGIN" else 0
+            opened = number if marker[1] else 0
     if opened:
         raise InputError(
             f"The export is cut short: the block that begins at line {opened} has no END. To read "
@@ -100,22 +103,23 @@ def _run(
         for start in range(0, len(lines), size):
             yield from _run(lines[start : start + size], first + start, separator, mark)
     else:
-        for number, line in enumerate(lines, first):
-            if comment := _COMMENT.match(line):
-                yield Words(
-                    number,
-                    line[comment.end() :].strip(),
-                    _header_cells(line[comment.end() :], separator),
-                    True,
-                )
-            elif not _MARKER.match(line[:200]):
-                found = split(line.partition(" !")[0].partition(" # ")[0], separator)
-                row = classified(number, found, [cells.parse(cell, mark) for cell in found])
-                if isinstance(row, Words):
-                    row = Words(number, line.strip(), _header_cells(line, separator), False)
-                yield from [row] if row else []
-            else:
-                yield Words(number, "", [[]], True)
+        rows = (_row(line, number, separator, mark) for number, line in enumerate(lines, first))
+        yield from filter(None, rows)
+
+
+def _row(line: str, number: int, separator: str, mark: str) -> Row | Words | None:
+    if comment := _COMMENT.match(line):
+        line = line[comment.end() :]
+        return Words(number, line.strip(), _header_cells(line, separator), True)
+    if _MARKER.match(line[:200]):
+        return Words(number, "", [[]], True)
+    found = split(line.partition(" !")[0].partition(" # ")[0], separator)
+    row = classified(number, found, [cells.parse(cell, mark) for cell in found])
+    # A title with a number in it, such as "Position 3", may fall into cells at its spaces.
+    is_title = separator == " " and len(found) == 2 and parse(found[0]).role and found[1].isdigit()
+    if isinstance(row, Words) or is_title:
+        return Words(number, line.strip(), _header_cells(line, separator), False)
+    return row
 
 
 def _plain(lines: list[str], separator: str, mark: str) -> np.ndarray | None:

@@ -19,11 +19,8 @@ _FIELDS = re.compile(r"RX OK.*?HLP\( *([0-9]{1,4}(?:[.,][0-9]+)?)\).*?PSC\( *([0
 
 def is_log(lines: list[str]) -> bool:
     """Whether the file is such a log."""
-    return (
-        any("DecaRanging" in line for line in lines[:1])
-        and lines[0].startswith("File:")
-        or any(line.startswith("Accum Len") for line in lines[:500])
-    )
+    has_title = lines[0].startswith("File:") and "DecaRanging" in lines[0]
+    return has_title or any(line.startswith("Accum Len") for line in lines[:500])
 
 
 def read(lines: list[str]) -> Records:
@@ -44,7 +41,8 @@ def read(lines: list[str]) -> Records:
 
 def accumulators(lines: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
     """The raw taps [records, taps] of the good receptions, their HLP and PSC, and notes."""
-    good, left_out = [], {"of a failed reception": [], "cut short or damaged": []}  # type: ignore[var-annotated]
+    good = []
+    left_out: dict[str, list[int]] = {"of a failed reception": [], "cut short or damaged": []}
     marks = [i for i, line in enumerate(lines) if line.startswith(("Accum Len", "RX OK", "RX E"))]
     for before, mark, after in zip([None, *marks], marks, [*marks[1:], None], strict=False):
         if not lines[mark].startswith("Accum"):

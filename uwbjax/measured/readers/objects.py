@@ -8,13 +8,13 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Arrays, Content, Records, Table, Tables, Variable
-from uwbjax.measured.hints import Hints, parameter_name
-from uwbjax.measured.meaning.signals import transmission
+from uwbjax.measured.hints import Hints
+from uwbjax.measured.meaning.parameters import from_matrix
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.readers import own
-from uwbjax.measured.wording import Caution
 
 _DEEPEST = 32  # levels of structs and cells
+_COMPLEX_FIELDS = ({"real", "imag"}, {"r", "i"}, {"re", "im"})
 
 
 def read_object(item: Any, hints: Hints) -> Content:
@@ -45,26 +45,34 @@ def variables_of(name: str, value: Any, depth: int = 0) -> Iterator[Variable]:
     """The arrays in `value`, however they are nested in dictionaries, structs and cells."""
     if depth > _DEEPEST:
         raise InputError(f"{name[:60]!r} is nested more than {_DEEPEST} levels deep.")
-    inner: Any = value.items() if isinstance(value, Mapping) else None
-    if inner is None:
-        array = _array(value)
-        if array.dtype.names and {n.lower() for n in array.dtype.names} not in _COMPLEX_FIELDS:
-            inner = ((field, array[field]) for field in array.dtype.names)
-        elif array.dtype.kind == "O" and not _is_text(array):
-            cells = [cell for cell in array.ravel(order="F")]
-            inner = [
-                (i if len(cells) > 1 else "", c)
-                for i, c in enumerate(cells)
-                if isinstance(c, Mapping | list | tuple) or hasattr(c, "__array__")
-            ]
-        else:
-            yield Variable(name, _plain(array))
-            return
-    for key, item in inner:
+    if isinstance(value, Mapping):
+        inner = dict(value)
+    elif (array := _array(value)).dtype.names and not _is_complex(array):
+        inner = {field: array[field] for field in array.dtype.names or ()}
+    elif array.dtype.kind == "O" and not all(map(_is_text, array.flat)):
+        cells = enumerate(array.ravel(order="F"))
+        inner = {i if array.size > 1 else "": cell for i, cell in cells if _is_container(cell)}
+    else:
+        yield Variable(name, _plain(array))
+        return
+    for key, item in inner.items():
         yield from variables_of(f"{name}/{key}".strip("/"), item, depth + 1)
 
 
-_COMPLEX_FIELDS = ({"real", "imag"}, {"r", "i"}, {"re", "im"})
+def _is_complex(array: np.ndarray) -> bool:
+    """Whether a structured array's fields are the two parts of a number."""
+    names = array.dtype.names or ()
+    are_numbers = all(array.dtype[name].kind in "iuf" for name in names)
+    return are_numbers and {name.lower() for name in names} in _COMPLEX_FIELDS
+
+
+def _is_container(cell: Any) -> bool:
+    return isinstance(cell, Mapping | list | tuple) or hasattr(cell, "__array__")
+
+
+def _is_text(cell: Any) -> bool:
+    is_matlab_text = isinstance(cell, np.ndarray) and cell.dtype.kind == "U" and cell.size == 1
+    return isinstance(cell, str | bytes) or is_matlab_text
 
 
 def _array(value: Any) -> np.ndarray:
@@ -79,32 +87,16 @@ def _array(value: Any) -> np.ndarray:
         return cells
 
 
-def _is_text(array: np.ndarray) -> bool:
-    return all(
-        isinstance(cell, str | bytes)
-        or getattr(cell, "dtype", np.dtype(int)).kind == "U"
-        and cell.size == 1
-        for cell in array.flat
-    )
-
-
 def _plain(array: np.ndarray) -> np.ndarray:
     """`array` as numbers or as text, from the two fields of a complex number or from objects."""
     if array.dtype.names:
-        real, imaginary = (array[n] for n in sorted(array.dtype.names, key=str.lower, reverse=True))
-        if real.dtype.kind == "O":  # a MATLAB struct with those two fields
-            real, imaginary = (
-                np.squeeze(np.array(part.ravel().tolist())) for part in (real, imaginary)
-            )
+        imaginary, real = (array[name] for name in sorted(array.dtype.names, key=str.lower))
         return real + 1j * imaginary
     if array.dtype.kind in "OS":
-        return np.array(
-            [
-                str(np.ravel(c)[0]) if not isinstance(c, bytes) else c.decode(errors="replace")
-                for c in array.flat
-            ],
-            str,
-        ).reshape(array.shape)
+        words = [
+            c.decode(errors="replace") if isinstance(c, bytes) else "".join(c) for c in array.flat
+        ]
+        return np.array(words, str).reshape(array.shape)
     return array.astype(np.float32) if array.dtype.name in ("float16", "bfloat16") else array
 
 
@@ -133,18 +125,8 @@ def _labelled(item: Any) -> Iterator[Variable]:
 
 
 def _network(network: Any, hints: Hints) -> Records:
-    ports = network.nports
-    entries = {
-        parameter_name(i + 1, j + 1): network.s[:, i, j] for i, j in np.ndindex(ports, ports)
-    }
-    notes: list[str] = []
     if not len(network.f):
         raise InputError("It is empty.")
-    if ports == 1:  # as network.s21 is
-        notes.append(Caution("A one-port network has one parameter; it was taken as the channel."))
-    chosen = (
-        "S11"
-        if ports == 1
-        else transmission(list(entries), lambda p: entries[p].any(), hints, notes)
-    )
-    return Records(entries[chosen][None], network.f / 1e9, "frequency", True, tuple(notes))
+    notes: list[str] = []
+    values = from_matrix(np.moveaxis(network.s, 0, -1), hints, notes)
+    return Records(values[None], network.f / 1e9, "frequency", True, tuple(notes))

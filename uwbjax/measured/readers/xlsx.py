@@ -11,8 +11,8 @@ from uwbjax.measured import limits
 from uwbjax.measured.content import StrayError, Table, Tables
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.readers import cells
-from uwbjax.measured.readers.header import Words
-from uwbjax.measured.readers.sheet import Row, classified, tables_of
+from uwbjax.measured.readers.lines import Row, Words, classified
+from uwbjax.measured.readers.sheet import tables_of
 from uwbjax.measured.sources import parsing
 
 

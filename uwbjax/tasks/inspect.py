@@ -1,0 +1,81 @@
+"""Show what is read from measurement files, and their usual figures of merit."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uwbjax.errors import InputError, unknown
+from uwbjax.measured import fourier
+from uwbjax.measured.grid import is_even
+from uwbjax.measured.load import load
+from uwbjax.measured.measurements import Measurements
+from uwbjax.measured.summary import by_position, decibels, has_delay_profile, summarize
+from uwbjax.measured.wording import Caution
+from uwbjax.report.inspection import plot_inspection, print_inspection, write_records
+from uwbjax.tasks.runner import Config, Outcome
+
+
+def run(config: Config, folder: Path) -> Outcome:
+    threshold_db, window = config["threshold_db"], config["window"]
+    is_depth = type(threshold_db) in (int, float) and 0 < threshold_db < math.inf
+    if not (is_depth or threshold_db is None):
+        raise InputError(f"threshold_db [dB] must be above 0, or null; got {threshold_db!r}.")
+    if window not in list(fourier.WINDOWS):
+        raise unknown("window", window, fourier.WINDOWS)
+    data = load(config["inputs"], **config["data"])
+
+    summary = summarize(data, threshold_db, window) if has_delay_profile(data) else None
+    power = np.vecdot(data.values, data.values).real if data.has_phase else data.values.sum(axis=1)
+    figures = (summary.figures if summary else {}) | {
+        "mean_power_db": decibels(power / len(data.axis))
+    }
+    notes = [*data.notes, *(summary.notes if summary else ()), _method(data, threshold_db, window)]
+    fields = {
+        "files": len(data.sources),
+        "records": data.records,
+        "independent_records": data.independent_records,
+        "domain": data.domain,
+        "has_phase": data.has_phase,
+        **_grid(data),
+        "threshold_db": threshold_db,
+        "window": window if data.domain == "frequency" else None,
+        "figures": {name: _spread(values, data.position) for name, values in figures.items()},
+        "notes": notes,
+    }
+    print_inspection(fields, list(data.sources), [n for n in notes if not isinstance(n, Caution)])
+    write_records(folder / "records.csv", data.position, figures)
+    plot_inspection(folder / "inspect.png", data, summary)
+    return Outcome(fields, tuple(note for note in notes if isinstance(note, Caution)), data.sources)
+
+
+def _grid(data: Measurements) -> dict[str, Any]:
+    axis = data.axis
+    step = np.ptp(axis) / (len(axis) - 1) if len(axis) > 1 and is_even(axis) else None
+    is_sweep = data.domain == "frequency" and len(axis) > 1
+    return {
+        "axis": {"start": axis[0], "stop": axis[-1], "step": step, "points": len(axis)},
+        "resolution_ns": 1 / np.ptp(axis) if is_sweep else step,
+        "period_ns": fourier.delay_period(axis) if is_sweep else None,
+    }
+
+
+def _spread(values: np.ndarray, position: np.ndarray) -> dict[str, float]:
+    """The median and the outer deciles over positions, so that repeats count once."""
+    known = by_position(values, position)
+    low, median, high = np.quantile(known, [0.1, 0.5, 0.9]) if len(known) else [math.nan] * 3
+    return {"median": median, "low": low, "high": high, "positions": len(known)}
+
+
+def _method(data: Measurements, threshold_db: float | None, window: str) -> str:
+    if not has_delay_profile(data):
+        lack = "too few points" if data.has_phase else "no phase"
+        return Caution(
+            f"The sweeps have {lack}, so they give no delay profile and no delay spread."
+        )
+    taps = "all taps"
+    if threshold_db is not None:
+        taps = f"the taps within {threshold_db:g} dB of their record's peak and clear of its noise"
+    weighting = f", with the window {window!r} on each sweep" * (data.domain == "frequency")
+    return f"The figures count {taps}{weighting}."
