@@ -204,6 +204,11 @@ def test_doubts_name_their_hints(refused, campaign):
     assert_array_equal(load(two, variable="H_nlos").values, 2 * values)
     assert "Did you mean" in refused(two, variable="H_nols")
     assert "Did you mean 'step'" in refused(values, stpe=1)
+    both = {"f": frequency, "H": values, "t": 0.5 * np.arange(81), "h": np.fft.ifft(values)}
+    assert "data.variable=H or data.variable=h" in refused(both)
+    assert "data.axis=f or data.axis=t" in refused(both, variable="h")
+    assert_array_equal(load(both, domain="delay").values, both["h"])
+    assert "data.scale=power" in refused({"f": frequency, "H2": abs(values) ** 2})
     assert "only counts" in refused({"t": np.arange(81), "h": values})
     assert "does not fit" in refused({"f": frequency[1:], "H": values})
     assert "in GHz" in refused(values, domain="frequency", start=3.1e9, step=5e6)

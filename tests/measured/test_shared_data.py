@@ -156,8 +156,7 @@ def test_warsaw_noise(logs):
     assert np.median(neighbours) == pytest.approx(0.44, abs=0.01)
     spectrum = np.abs(np.fft.fft(noise[..., :696])) ** 2
     lines = spectrum[..., [87, 174, -87, -174]].sum(axis=2) / spectrum.sum(axis=2)
-    print(lines.mean(), spectrum[..., [87, 174, -87, -174]].sum() / spectrum.sum())
-    assert lines.mean() == pytest.approx(0.2, abs=0.05)
+    assert lines.mean() == pytest.approx(0.2, abs=0.01)
     ratio = noise_floor(np.abs(taps.reshape(288, -1)) ** 2) / power.ravel()
     assert np.median(ratio) == pytest.approx(1, abs=0.05)
 

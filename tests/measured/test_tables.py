@@ -104,6 +104,7 @@ ONE_RECORD = {
     "bare rectangular": lambda f, h: rows(f * 1e9, h.real, h.imag),
     "bare polar": lambda f, h: rows(f * 1e9, db(h), deg(h), separator="\t"),
     "bare magnitude": lambda f, h: rows(f * 1e9, abs(h), np.angle(h), separator="  "),
+    "bare in GHz": lambda f, h: rows(f, db(h), deg(h)),
     "descending": lambda f, h: "freq_ghz,I,Q\n" + rows(f[::-1], h.real[::-1], h.imag[::-1]),
     "loss": lambda f, h: (
         "Frequency_Hz,path_loss_dB,phase_deg,snr_dB\n" + rows(f * 1e9, -db(h), deg(h), 30)
@@ -170,6 +171,13 @@ CAMPAIGNS = {
     "records in numbered rows": lambda f, h: pd.DataFrame(
         h, pd.Index([1, 2, 3], name="position"), f * 1e9
     ).to_csv(),
+    "records under quantities": lambda f, h: pd.DataFrame(
+        h, columns=[f"{x:.3f} GHz" for x in f]
+    ).to_csv(),
+    "long by coordinates": lambda f, h: (
+        "x,y,freq,re,im\n"
+        + rows(np.repeat([0.1, 0.1, 0.2], 81), np.repeat([0.5, 0.6, 0.5], 81), *long(f, h)[1:])
+    ),
     "long": lambda f, h: "record,freq,re,im\n" + rows(*long(f, h)),
     "long by frequency": lambda f, h: (
         "position,freq,re,im\n" + rows(*long(f, h, np.argsort(np.tile(f, 3), kind="stable")))
@@ -281,7 +289,7 @@ def test_decibels_are_power(write, campaign, header):
 
 def test_wide_decibels_are_records(write, campaign):
     frequency, values = campaign
-    for header, count in (("freq,pos1,pos2,pos3\n", 3), ("freq,A,B\n", 2), ("", 2)):
+    for header, count in (("freq,pos1,pos2,pos3\n", 3), ("freq,pos A,hall\n", 2), ("", 2)):
         data = load(write("a.csv", header + rows(frequency * 1e9, *db(values[:count]))))
         same(data, frequency, abs(values[:count]) ** 2)
 
@@ -329,6 +337,7 @@ def test_a_doubt_names_the_hint_that_settles_it(write, refused, text, asked, hin
         ("freq,re,im\n3,1,2\n4,1,2,7\n5,1,2", "Line 3 has 4 cells"),
         ("freq,re,im\n3,1,2\n4,about 1,2\n5,1,2", "Line 3 has 'about 1' under 're'"),
         ("freq,re,im\nca. 3,1,2\n4,1,2\n5,1,2", "Line 2 has 'ca. 3' under 'freq'"),
+        ("delay_ns\tpower\nabout 0\t1\n1\t2\n2\t3\n3\t1\n", "Line 2 has 'about 0'"),
         ("freq,re,im\n3,1,2\n4,(1.5),2\n5,1,2", "Line 3 has '(1.5)'"),
         ("freq,re,im\n3,1,2\n,1,2\n5,1,2", "Line 3 has no finite number under 'freq'"),
         ("freq,re,im\n3,1,2\n4,,2\n5,1,2", "Line 3 has no finite number under 're'"),
@@ -382,6 +391,13 @@ def test_taps_in_tables(write):
         pd.DataFrame(taps).to_csv(index=False),
     ):
         assert_allclose(load(write("a.csv", matrix), domain="delay", step=1).values, taps)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_numbered_columns_may_be_taps_or_records(write, draw, turned):
+    taps = np.fft.ifft(draw(np.random.default_rng(1), "cm1", 20, np.linspace(3, 4, 201)))
+    table = pd.DataFrame(taps.T if turned else taps).add_prefix("CIR").to_csv(index=False)
+    assert_allclose(load(write("a.csv", table), step=1).values, taps)
 
 
 def test_a_list_of_paths_gives_its_exact_response(write):

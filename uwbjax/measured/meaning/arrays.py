@@ -60,7 +60,7 @@ def _responses(
     if not signals:
         only = f", only {listed(repr(v.name) for v in numeric)}" if numeric else ""
         raise StrayError(f"It holds no array that looks like a response{only}.")
-    families = {_family(signal): signal for signal in signals}
+    families = {(_family(signal), signal.name.response): signal for signal in signals}
     if len(families) > 1:
         names = [_common_name(signal, signals) for signal in families.values()]
         raise InputError(
@@ -77,9 +77,13 @@ def _family(signal: Signal) -> tuple[str, ...]:
 
 def _common_name(signal: Signal, signals: list[Signal]) -> str:
     """The hint that picks a signal's whole family."""
-    if sum(_family(other) == _family(signal) for other in signals) > 1 or signal.second:
-        return "_".join(_family(signal)) or signal.first.name
-    return signal.first.name
+    kin = [
+        s
+        for s in signals
+        if (_family(s), s.name.response) == (_family(signal), signal.name.response)
+    ]
+    is_several = len(kin) > 1 or signal.second
+    return ("_".join(_family(signal)) if is_several else "") or signal.first.name
 
 
 def _part(
@@ -128,8 +132,7 @@ def points_of(
     if axis is None or (hints.step and not name_of(axis).unit and axes.is_counter(axis.values)):
         return axes.hinted(count, domain, hints, notes, title)
     if not domain:
-        options = choice("domain", ["frequency", "delay"])
-        raise InputError(f"{axis.name!r} could be frequency or delay. Add {options}.")
+        raise axes.unclear_domain(axis)
     notes.append(f"Took {axis.name!r} as the {domain} axis.")
     flat = dataclasses.replace(axis, values=axis.values.ravel())
     return axes.overridden(axes.converted(flat, domain, hints, notes), domain, hints, notes)
@@ -139,7 +142,6 @@ def _listed_paths(
     signal: Signal, gain: np.ndarray, axis: Variable, hints: Hints, notes: list[str]
 ) -> Part:
     delay, gain, links = paths.aligned(axis.values, gain, hints, notes)
-    notes.append(f"Took {axis.name!r} as the delays of single paths.")
     record = np.repeat(np.arange(len(gain)), gain.shape[1])
     gain, has_phase = scales.scaled(
         gain.ravel(), signal.name, signal.title, "delay", hints, notes, are_paths=True

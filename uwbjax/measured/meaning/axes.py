@@ -15,6 +15,8 @@ _SIZES = FREQUENCY_UNITS | DELAY_UNITS
 
 def is_counter(values: np.ndarray) -> bool:
     """Whether `values` merely count, from 0 or 1."""
+    if values.dtype.kind not in "iuf":
+        return False
     distinct = np.unique(values)
     counts = np.array_equal(distinct, distinct[0] + np.arange(len(distinct)))
     return len(distinct) > 1 and distinct[0] in (0, 1) and counts
@@ -54,7 +56,9 @@ def converted(variable: Variable, domain: str, hints: Hints, notes: list[str]) -
     unit = hints.unit or name.unit
     if not unit:
         unit = _guessed_unit(variable, values, domain)
-        notes.append(f"Took {variable.name!r} to be in {unit}, from the size of its values.")
+        note = f"Took {variable.name!r} to be in {unit}, from its size; data.unit sets it."
+        is_doubtful = values.size >= 16 and is_counter(values)
+        notes.append(Caution(f"{note} If it counts taps, give data.step.") if is_doubtful else note)
     values = grid.unrounded(values) if values.ndim == 1 else values
     size = _SIZES[unit]
     values = grid.in_units(values, size)
@@ -75,6 +79,12 @@ def missing(subject: str, domain: str) -> InputError:
     taps = "data.domain=delay data.step=<ns>"
     wanted = {"frequency": sweep, "delay": taps}.get(domain, f"{sweep} or {taps}")
     return InputError(f"{subject} has no frequency or delay axis. Add {wanted}.")
+
+
+def unclear_domain(axis: Variable) -> InputError:
+    """The refusal of an axis with no telling name."""
+    options = choice("domain", UNITS)
+    return InputError(f"{axis.name!r} could be frequency or delay. Add {options}.")
 
 
 def hinted(points: int, domain: str, hints: Hints, notes: list[str], subject: str) -> np.ndarray:
@@ -162,7 +172,7 @@ def _guessed_unit(variable: Variable, values: np.ndarray, domain: str) -> str:
         ranges = {"s": (0, 1e-4), "ns": (2, 2e4)}
         steps = np.diff(np.unique(values))
         is_clear = not (largest > 2e3 and len(steps) and steps.min() >= 5)  # or ps
-    if values.size >= 16 and is_counter(values):
+    if values.size >= 16 and is_counter(values) and name_of(variable).axis != "delay":
         raise InputError(
             f"{variable.name!r} only counts {values.min():g}, {values.min() + 1:g}, ... If those "
             f"are {UNITS[domain]}, add data.unit={UNITS[domain]}; else give data.step (and "

@@ -9,7 +9,7 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Part, StrayError, Table, Variable
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.meaning import axes
+from uwbjax.measured.meaning import axes, matrices
 from uwbjax.measured.meaning.arrays import array_parts
 from uwbjax.measured.meaning.names import leaf, name_of, parse
 from uwbjax.measured.meaning.neighbours import is_axis
@@ -45,57 +45,13 @@ def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
 
 
 def _parts(table: Table, hints: Hints) -> list[Part]:
-    if (matrix := _with_axis_in_first_row(table)) is not None:
-        hints = dataclasses.replace(hints, axis=matrix[1].name) if len(matrix) > 1 else hints
-        return array_parts(matrix, hints)
+    if variables := matrices.with_axis_on_top(table):
+        hints = dataclasses.replace(hints, axis=variables[1].name) if variables[1:] else hints
+        return array_parts(variables, hints)
     axis = axis_column(table, hints)
-    numeric = [c for c in table.columns if c.values.dtype.kind in "fc"]
-    if (
-        axis is None
-        and not table.has_header
-        and len(numeric) > 3 * bool(hints.step)
-        and hints.pair in (None, "none")
-    ):
-        numeric = (
-            numeric[1:] if len(numeric) > 1 and axes.is_counter(numeric[0].values) else numeric
-        )
-        return array_parts([_matrix("table", numeric, slice(None))], hints)
+    if axis is None and (matrix := matrices.bare(table, hints)):
+        return array_parts([matrix], hints)
     return [table_part(table, axis, hints)]
-
-
-def _with_axis_in_first_row(table: Table) -> list[Variable] | None:
-    """The variables of a table whose first row is its axis, and whose other rows are records."""
-    count = len(table.columns[0].values)
-    top = [c.values[0] if c.values.dtype.kind in "fc" else np.nan for c in table.columns]
-    lead = next((i for i, value in enumerate(top) if np.isfinite(value)), len(top))
-    row = np.array(top[lead:], complex)
-    if table.has_header or count < 2 or len(row) < 3 or row.imag.any():
-        return None
-    down = table.columns[0].values[1:] if lead else table.columns[0].values
-    if not axes.is_monotonic(row.real) or (
-        not lead and len(row) < 8 and not axes.plain_domain(row.real)
-    ):
-        return None
-    if not lead and axes.is_monotonic(down) and count >= len(row):
-        return None
-    response = _matrix("table", table.columns[lead:], slice(1, None))
-    if axes.is_counter(row.real) and not parse(table.corner).unit:
-        return [response]
-    name = table.corner if parse(table.corner).axis else "the first row"
-    variables = [
-        dataclasses.replace(response, dims=("rows", name)),
-        Variable(name, row.real, dims=(name,)),
-    ]
-    if lead and parse(table.corner).is_position:
-        variables.append(Variable(table.corner, down, dims=("rows",)))
-    return variables
-
-
-def _matrix(name: str, columns: Sequence[Variable], rows: slice) -> Variable:
-    fault = next((column.fault for column in columns if column.fault), "")
-    if fault:
-        raise InputError(f"{fault}, where a number is needed.")
-    return Variable(name, np.stack([column.values[rows] for column in columns], axis=1))
 
 
 def _renamed(table: Table, hints: Hints) -> Table:

@@ -19,9 +19,9 @@ def _words(**groups: str) -> dict[str, str]:
 
 
 _AXES = _words(
-    frequency="f fr frq fvec faxis stimulus frecuencia frequence frequenza czestotliwosc",
+    frequency="f fs fr frq fvec faxis stimulus frecuencia frequence frequenza czestotliwosc",
     delay="tau taus toa tof lag lags retard retardo verzogerung laufzeit",
-    time="t time times tvec taxis zeit temps tiempo",
+    time="t ts time times tvec taxis zeit temps tiempo",
 )
 _UNITS = {unit.lower(): unit for unit in FREQUENCY_UNITS | DELAY_UNITS} | _words(
     Hz="hertz",
@@ -41,11 +41,11 @@ _PARTS = _words(
     re="re real reel realteil inphase",
     im="im imag imaginary imaginar imaginarteil quadrature",
     db="db dbm dbw dbv dbfs log logmag logm mlog decibel decibels",
-    power="power powers pwr pow pdp apdp mw watt watts leistung squared",
+    power="power powers pwr pow pdp apdp mw watt watts leistung squared square sq sqr",
     magnitude="mag magn magnitude magnitudes abs linmag mlin modulus envelope betrag",
 )
 _RESPONSES = _words(
-    frequency="ctf cfr tf transfer sdata sparam sparams csi spectrum sweep sweeps transmission hf",
+    frequency="ctf cfr tf transfer sdata sparam sparams csi spectrum transmission hf",
     delay="cir cirs ir impulse pdp apdp taps waveform waveforms profile ht",
     either="h response responses resp gain gains amp ampl amplitude amplitudes coefficient "
     "coefficients coeff coeffs alpha trace voltage volt volts loss pathloss attenuation",

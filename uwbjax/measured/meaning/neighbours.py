@@ -84,7 +84,7 @@ class Neighbours:
             ] or found
         tests = [
             lambda v: axes.domain_of(v) == wanted,
-            lambda v: name_of(v).axis != "time",
+            lambda v: name_of(v).axis != "time" or len({o.values.size for o in found}) == 1,
             lambda v: not axes.is_counter(v.values),
         ]
         for test in tests:

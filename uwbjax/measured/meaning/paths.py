@@ -35,6 +35,7 @@ def paths_of(
     notes: list[str],
 ) -> Paths:
     """The paths at `delay` [paths], each of the given `record`, without any padding."""
+    notes.append(f"Took {delay.name!r} as the delays of single paths.")
     times = np.asarray(delay.values, float)
     # Sionna pads with a delay of -1 s, others with NaN or with no gain.
     is_path = (times != -1) & (gain != 0) & ~(np.isnan(times) & np.isnan(gain))

@@ -10,7 +10,9 @@ from uwbjax.measured.wording import Caution, choice
 PAIRS = {"ri": ("re", "im"), "ma": ("magnitude", "phase"), "db": ("db", "phase")}
 
 _LOSSES = vocabulary("loss pathloss attenuation")
-_AMPLITUDES = vocabulary("h cir cirs ir impulse taps amp ampl amplitude amplitudes alpha a")
+_AMPLITUDES = vocabulary(
+    "h cir cirs ir impulse taps amp ampl amplitude amplitudes alpha a gain gains"
+)
 
 
 def polar(size: np.ndarray, part: str, radians: np.ndarray) -> np.ndarray:
@@ -87,6 +89,8 @@ def scale_of(values: np.ndarray, name: Name, title: str, domain: str, notes: lis
     if is_positive and name.part in ("power", "magnitude"):
         return "power" if name.part == "power" else "linear"
     is_amplitude = bool(name.words & _AMPLITUDES or name.parameter or name.response == "frequency")
+    # H2 may be |H|², and the gain of an antenna or a band is as often a power.
+    is_amplitude &= "2" not in name.words and not ("gain" in name.words and domain == "frequency")
     if not is_positive and np.quantile(known, 0.9) < 0 and np.median(known) < -3:
         scale, reason = "db", "dB, as nearly all its values are negative"
     elif not is_positive and domain == "delay" and not name.part and _swings(known):

@@ -14,7 +14,8 @@ from uwbjax.measured.readers import cells, text
 from uwbjax.measured.readers.lines import Numbers, Row, Words, classified
 from uwbjax.measured.readers.sheet import tables_of
 
-_SEPARATORS = ("\t", ";", ",", "|", " ")
+# With a little favour for those that seldom stand inside a cell.
+_SEPARATORS = {"\t": 1.06, ";": 1.05, ",": 1.04, "|": 1.04, " ": 1.0}
 _COMMENT = re.compile(r"\s*\"?(?:[!%]|#(?![A-Z/0]+[!?]|N/A)|//)")
 _MARKER = re.compile(
     r'(?i)[\s",;]*(?:(BEGIN)(?: +(?:CH\d+\w*|\w*DATA))?\s*(?:[",;]|$)|END\s*(?:[",;]|$))'
@@ -29,7 +30,7 @@ def read(lines: list[str], hints: Hints) -> Tables:
     """The blocks of numbers, each with the header above it."""
     _check_markers(lines)
     sample = _sample(lines)
-    separator = max(_SEPARATORS, key=lambda separator: _fitness(sample[-40:], separator))
+    separator = max(_SEPARATORS, key=lambda s: _SEPARATORS[s] * _fitness(sample[-40:], s))
     if not _fitness(sample[-40:], separator):
         separator = "\0" if _fitness(sample[-40:], "\0", 1) else separator  # a single column
     mark = cells.decimal_mark((c for line in sample for c in split(line, separator)), hints.decimal)
@@ -84,7 +85,7 @@ def _fitness(sample: list[str], separator: str, fewest: int = 2) -> float:
             found = [cell for cell in found[:20] if cell.strip()]
             numbers = [any(not isinstance(cells.parse(c, m), str) for m in ".,") for c in found]
             total += sum(numbers) / max(1, len(found))
-    return round(total, 6)
+    return total
 
 
 def _rows(lines: list[str], separator: str, mark: str) -> Iterator[Numbers | Row | Words]:

@@ -23,6 +23,7 @@ def read_object(item: Any, hints: Hints) -> Content:
         return Records(item.values, item.axis, item.domain, item.has_phase, (), item.position)
     if hasattr(item, "s") and hasattr(item, "f") and hasattr(item, "nports"):
         return _network(item, hints)
+    item = item.to_frame() if hasattr(item, "to_frame") else item
     if hasattr(item, "columns") and hasattr(item, "reset_index"):
         frame = item.reset_index() if item.index.name else item
         columns = tuple(Variable(str(n), _column(column.to_numpy())) for n, column in frame.items())

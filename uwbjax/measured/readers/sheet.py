@@ -27,6 +27,8 @@ def tables_of(rows: Iterable[Numbers | Row | Words], unit: str) -> Tables:
             above += [row for row in group if isinstance(row, Words)]
             continue
         settings, block = _without_settings(packed(r for r in group if not isinstance(r, Words)))
+        if any(parse(name).axis for w in above[-1:] if not w.is_comment for name in w.ways[0]):
+            skipped += [words.line for words in settings]  # under a header they may be data
         above += settings
         body = _aligned(block, unit)
         own = header_of(above, body.filled_width, body.width, unit)

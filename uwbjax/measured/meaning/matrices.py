@@ -1,0 +1,75 @@
+"""Tables that are matrices: with the axis along their top, or with none."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured.content import Table, Variable
+from uwbjax.measured.hints import Hints
+from uwbjax.measured.meaning import axes
+from uwbjax.measured.meaning.names import name_of, parse
+
+_QUANTITY = re.compile(r"(-?\d+\.?\d*(?:[eE][-+]?\d+)?)[ _]?([kMGT]?Hz|[np]s)", re.IGNORECASE)
+
+
+def with_axis_on_top(table: Table) -> list[Variable]:
+    """The response, its axis and any positions, if the table's rows are its records."""
+    return _from_header(table) if table.has_header else _from_first_row(table)
+
+
+def bare(table: Table, hints: Hints) -> Variable | None:
+    """All the numbers of a table with no header, unless its columns may be two parts."""
+    columns = [column for column in table.columns if column.values.dtype.kind in "fc"]
+    if (
+        table.has_header
+        or hints.pair not in (None, "none")
+        or len(columns) < (4 if hints.step else 1)
+    ):
+        return None
+    is_numbered = len(columns) > 1 and axes.is_counter(columns[0].values)
+    return _matrix(columns[is_numbered:], slice(None))
+
+
+def _from_header(table: Table) -> list[Variable]:
+    """Under names such as "3.1 GHz"."""
+    found = {c: match for c in table.columns if (match := _QUANTITY.fullmatch(c.name))}
+    if len(found) < 3 or len({match[2] for match in found.values()}) > 1:
+        return []
+    top = np.array([float(match[1]) for match in found.values()])
+    name = f"header in {next(iter(found.values()))[2]}"
+    positions = [c for c in table.columns if name_of(c).is_position]
+    return _labelled(_matrix(list(found), slice(None)), Variable(name, top), positions)
+
+
+def _from_first_row(table: Table) -> list[Variable]:
+    """Under a first row that only rises or falls, perhaps after a corner cell of text."""
+    top = np.array([c.values[0] if c.values.dtype.kind in "fc" else np.nan for c in table.columns])
+    lead = int(np.isfinite(top).argmax())
+    row, down = top[lead:], table.columns[0].values
+    if len(down) < 2 or len(row) < 3 or row.imag.any() or not axes.is_monotonic(row := row.real):
+        return []
+    is_too_short = len(row) < 8 and not axes.plain_domain(row)
+    if not lead and (is_too_short or (axes.is_monotonic(down) and len(down) >= len(row))):
+        return []
+    response, corner = _matrix(table.columns[lead:], slice(1, None)), parse(table.corner)
+    if axes.is_counter(row) and not corner.unit:
+        return [response]
+    axis = Variable(table.corner if corner.axis else "first row", row)
+    return _labelled(response, axis, [Variable(table.corner, down[1:])] * corner.is_position)
+
+
+def _labelled(response: Variable, axis: Variable, positions: list[Variable]) -> list[Variable]:
+    return [
+        dataclasses.replace(response, dims=("rows", axis.name)),
+        dataclasses.replace(axis, dims=(axis.name,)),
+        *(dataclasses.replace(position, dims=("rows",)) for position in positions),
+    ]
+
+
+def _matrix(columns: Sequence[Variable], rows: slice) -> Variable:
+    if fault := next((column.fault for column in columns if column.fault), ""):
+        raise InputError(f"{fault}, where a number is needed.")
+    return Variable("table", np.stack([column.values[rows] for column in columns], axis=1))
