@@ -77,6 +77,11 @@ class Channel(Parameters):
                 "The channel has no paths: cluster_rate [1/ns] is 0 and los is false. "
                 "Give a cluster_rate above 0, or set los."
             )
+        if self.rise is not None and _is_zero(self.ray_rate + 1 - self.rise.depth, np.any):
+            raise InputError(
+                "The channel has no paths: ray_rate [1/ns] is 0, and a rise of depth 1 takes all "
+                "power from each cluster's first ray."
+            )
         if "ray_arrivals" in self.extensions and _is_zero(self.ray_rate, np.any):
             raise InputError("ray_rate [1/ns] must be above 0 unless the arrivals are Poisson.")
 

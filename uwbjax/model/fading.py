@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from uwbjax.errors import InputError
 from uwbjax.model.parameters import NEPERS_PER_DB, Number, Parameters, number
 
 
@@ -61,6 +62,10 @@ class Shadowed(Fading):
 
     fading: Fading
     db: Number = number("dB")
+
+    def __check_init__(self) -> None:
+        if not isinstance(self.fading, Fading):
+            raise InputError(f"What is shadowed must be a fading law; got {self.fading!r}.")
 
     def moment(self, order: int) -> Number:
         return self.fading.moment(order) * Lognormal(self.db).moment(order)

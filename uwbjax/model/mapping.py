@@ -52,9 +52,15 @@ def from_mapping(mapping: Mapping[str, Any], base: Channel | None = None) -> Cha
     differ in one parameter can be compared.
     """
     channel = _build(Channel, mapping, base)
-    if base is not None and "power" not in mapping and _has_unit_energy(base):
+    if base is None or "power" in mapping or not _has_unit_energy(base):
+        return channel
+    try:
         return channel.normalized()
-    return channel
+    except InputError as error:
+        raise InputError(
+            "The changed channel's mean energy has no closed form, so it cannot be kept at 1. "
+            "Give power as well, or set fixed_energy."
+        ) from error
 
 
 def _has_unit_energy(channel: Channel) -> bool:

@@ -56,18 +56,23 @@ def _as_float(value: Any) -> Any:
     # Python floats take JAX's precision at the time of use, and grad refuses integers.
     if isinstance(value, jax.Array):
         return value if value.dtype.kind not in "iu" else value.astype(float)
-    if isinstance(value, int | float | np.number | list | tuple | np.ndarray):
-        array = np.asarray(value)
-        if array.dtype.kind in "iuf":
-            return array.astype(float) if array.ndim else float(array)
+    if (array := _as_array(value)).dtype.kind in "iuf":
+        return array.astype(float) if array.ndim else float(array)
     return value
+
+
+def _as_array(value: Any) -> np.ndarray:
+    try:
+        return np.asarray(value)
+    except (ValueError, TypeError):  # a ragged list, or a list of tracers
+        return np.asarray(None)
 
 
 def _check(field: dataclasses.Field, value: Any) -> None:
     if is_traced(value):
         return
     low, high, positive = field.metadata["range"]
-    array = np.asarray(value)
+    array = _as_array(value)
     if array.dtype.kind == "f":
         good = (
             np.isfinite(array) & (array >= low) & (array <= high) & ((array > 0) | (not positive))

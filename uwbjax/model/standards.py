@@ -1,4 +1,4 @@
-"""The IEEE channel models, built from the parts of `Channel`. docs/channels.md gives the sources."""
+"""The IEEE channel models, from the parts of `Channel`. docs/channels.md gives the sources."""
 
 import math
 
@@ -117,8 +117,8 @@ def ieee6_cm4(direction: int, distance: float | None = None) -> Channel:
     if distance is None:
         return channel.normalized()
     friis = FrequencyGain(1.0)
-    free_space = (_LIGHT / (4 * math.pi * friis.reference * distance)) ** 2
-    return channel.replace(power=free_space * math.exp(-k) * _mean_power(db), frequency_gain=friis)
+    channel = channel.replace(power=math.exp(-k) * _mean_power(db), frequency_gain=friis)
+    return _attenuated(channel, 20 * math.log10(4 * math.pi * friis.reference * distance / _LIGHT))
 
 
 def _single_paths(count: float, gap: float, decay: float, db: float, first: FirstRay) -> Channel:
@@ -127,11 +127,11 @@ def _single_paths(count: float, gap: float, decay: float, db: float, first: Firs
     return channel.replace(cluster_count=count, first_ray=first)
 
 
-def _attenuated(channel: Channel, loss_db: float, shadowing_db: float) -> Channel:
+def _attenuated(channel: Channel, loss_db: float, shadowing_db: float = 0.0) -> Channel:
     """`channel` behind a loss that is normal in dB, with mean `loss_db`."""
+    if not 0 <= loss_db < 250:  # where float32 still holds a weak ray's power
+        raise InputError(f"A path loss of {loss_db:.0f} dB is outside 0-250 dB. Distance is in m.")
     power = channel.power * 10 ** (-loss_db / 10) * _mean_power(shadowing_db)
-    if not 1e-30 < power < 1e30:
-        raise InputError(f"A path loss of {loss_db:.0f} dB is out of range. Distance is in m.")
     return channel.replace(power=power, shadowing_db=shadowing_db)
 
 

@@ -10,6 +10,7 @@ from scipy.signal import firwin
 
 from uwbjax.model.channel import Channel
 from uwbjax.numerics.loops import add_windows
+from uwbjax.simulate import devices
 from uwbjax.simulate.axes import tap_count
 from uwbjax.simulate.extent import extent_of
 from uwbjax.simulate.gradients import flag_rates
@@ -60,6 +61,7 @@ def ieee3a_taps(
     extent = extent_of(channel, lost_energy, like)
     size = tap_count(extent, spacing, length, beyond=_REACH)
     fine = 1 << (max(1, math.ceil(100 * spacing)) - 1).bit_length()
+    devices.require(2000 * fine, f"The filter for a spacing of {spacing:g} ns", "Check the unit.")
     lowpass = np.eye(1, 2 * _REACH + 1, _REACH)[0]
     if fine > 1:
         lowpass = fine * firwin(2 * _REACH * fine + 1, 1 / fine, window=("kaiser", 5.0))

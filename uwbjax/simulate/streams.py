@@ -31,6 +31,7 @@ _TRACED_CHUNK_BYTES = 2**26
 # On the CPU a chunk is large enough to hide Python, and a tile small enough for the cache.
 _CPU_CHUNK_BYTES = 2**24
 _CPU_CHUNK_BLOCKS = 2**15
+_CPU_CHUNK_ROWS = 2**10
 _CPU_TILE_BYTES = 3 * 2**18
 # Chunks run side by side, one to a core, so XLA need not split their loops as well.
 CPU_OPTIONS = {
@@ -146,9 +147,10 @@ def _room(extent: Extent, output: Output, count: int) -> Room:
         rows = budget / _checked_row_bytes(extent, output, output.ray_bytes)
         return room_for(extent, _power_of_two(min(rows, 2 * count)), on_cpu=False)
     rows = _power_of_two(_CPU_CHUNK_BYTES / _checked_row_bytes(extent, output, ray_bytes=1))
+    rows = min(rows, _CPU_CHUNK_ROWS)
     while rows > 1 and most_blocks(extent, rows) > _CPU_CHUNK_BLOCKS:
         rows //= 2
-    blocks = max(_CPU_CHUNK_BLOCKS // 4, coarse(most_blocks(extent, rows), bits=1))
+    blocks = max(_CPU_CHUNK_BLOCKS, coarse(most_blocks(extent, rows), bits=1))
     tile = _power_of_two(_CPU_TILE_BYTES / (BLOCK * output.ray_bytes))
     return room_for(extent, rows, on_cpu=True)._replace(blocks=blocks, tile=tile)
 
