@@ -1,5 +1,6 @@
 """Batches of a function whose working memory is far larger than its result."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,8 +11,14 @@ from jax.custom_batching import sequential_vmap
 def one_at_a_time(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function`, which `vmap` now runs in a loop: memory stays bounded, and `cond` still skips.
 
-    Such a loop has no reverse mode, so derivatives go through the plain function.
+    Its keywords are static. Such a loop has no reverse mode, so derivatives take the plain route.
     """
-    looped = jax.custom_jvp(sequential_vmap(function))
-    looped.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
-    return looped
+
+    @functools.wraps(function)
+    def call(*arrays: Any, **options: Any) -> Any:
+        plain = functools.partial(function, **options)
+        looped = jax.custom_jvp(sequential_vmap(plain))
+        looped.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))
+        return looped(*arrays)
+
+    return call

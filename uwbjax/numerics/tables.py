@@ -3,6 +3,7 @@
 A table is taken to be proportional to y below its grid, and linear in u above it.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -44,6 +45,7 @@ def extended(grid: Grid, table: Array) -> Array:
     return jnp.concatenate([below, table, above], axis=-1)
 
 
+@functools.partial(jax.jit, static_argnums=0)  # so that its many uses are traced once
 def shifted(grid: Grid, tables: Array, shift: Array, row: ArrayLike = 0) -> Array:
     """f(u + shift) [shifts, points], where f is `row` of the `extended` `tables` [rows, ...]."""
     size = tables.shape[-1] // 3

@@ -45,7 +45,9 @@ def plot_runs(
             names = {"quantity": quantity.label, "run": run, "case": sheet.case_label(case)}
             differs = {"quantity": len(sheet.quantities), "run": len(runs), "case": sheet.shape[0]}
             shown = [kind for kind in names if kind != panels and differs[kind] > 1]
-            label = ", ".join(names[kind] for kind in shown or ["case" if sheet.cases else "run"])
+            label = ", ".join(
+                names[kind] for kind in shown or ["case" if panels == "run" else "run"]
+            )
             curves.setdefault(names[panels], []).append((sheets, index, case, label))
 
     with panel_grid(path, len(curves)) as all_axes:
@@ -53,9 +55,7 @@ def plot_runs(
         for axes, (name, members) in zip(all_axes, curves.items(), strict=False):
             for color, (sheets, index, case, label) in enumerate(members):
                 line = "--" if index and panels != "quantity" else "-"
-                for k, sheet in enumerate(sheets):
-                    quantity = sheet.quantities[index]
-                    draw(axes, sheet, quantity, case, "" if k else label, f"C{color}", line)
+                _draw_run(axes, sheets, index, case, label, f"C{color}", line)
             finish(axes)
             if panels != "quantity":
                 axes.set(title=name, ylabel=sheets[0].quantities[0].label)
@@ -63,6 +63,22 @@ def plot_runs(
                 axes.set_ylim(*map(float, limits))
         for axes in all_axes[len(curves) :]:
             axes.set_visible(False)
+
+
+def _draw_run(
+    axes: Any, sheets: Sequence[Sheet], index: int, case: int, label: str, color: str, line: str
+) -> None:
+    """One sheet with its error bars, or the exact curve between two sheets' estimates."""
+    quantity = sheets[0].quantities[index]
+    if len(sheets) == 1 or quantity.simulated is None:
+        draw(axes, sheets[0], quantity, case, label, color, line)
+        return
+    draw(axes, sheets[0], quantity._replace(simulated=None), case, label, color, line)
+    for sheet, name in zip(sheets, ("the extreme estimates", ""), strict=True):
+        x, y = (
+            sheet.spread(v)[case] for v in (sheet.axis.values, sheet.quantities[index].simulated)
+        )
+        axes.plot(x, y, ":", color="0.2", label=name)
 
 
 def plot_trials(path: Path, title: str, trials: Mapping[str, Trial]) -> None:

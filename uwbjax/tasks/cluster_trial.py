@@ -5,7 +5,6 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from uwbjax import simulate
 from uwbjax.fit.identify import identify
 from uwbjax.measured.measurements import Measurements
 from uwbjax.model.channel import Channel
@@ -41,29 +40,37 @@ def _trial(channel: Channel, settings: Config, key: jax.Array) -> Trial:
         whole_number(settings[n], n, low=1) for n in ("campaigns", "realizations")
     )
     frequency, fits = numbers(settings, "frequency"), []
+    sampler = Sampler(key, channel, campaigns * records)
     with terminal.progress() as report:
         for campaign in range(campaigns):
             report("Fitting campaigns", campaign / campaigns)
-            drawn = simulate.frequency_response(
-                key, channel, records, frequency, start=campaign * records
-            )
-            data = Measurements.from_frequency_response(frequency, np.asarray(drawn))
+            drawn = sampler.responses(campaign * records, records, frequency)
+            data = Measurements.from_frequency_response(frequency, drawn)
             fits.append(identify(data, "derpich_feick", channel).channel)
 
     # The spread of one campaign's estimate, from the standard error of all of them together.
-    sheet = spectral.tabulate(channel, settings, Sampler(key, channel, campaigns * records))
+    sheet = spectral.tabulate(channel, settings, sampler)
     covariance = sheet.quantities[0]
-    example = Sampler(key, channel, 1).paths(0, 1)
+    delay, gain, cluster = _labelled_realization(channel, key)
     return Trial(
-        delay=example.delay,
-        gain=example.gain,
-        cluster=np.cumsum(np.diff(example.delay, prepend=0) < 0),  # delays rise within a cluster
+        delay=delay,
+        gain=gain,
+        cluster=cluster,
         truth=_products(channel),
         estimates=np.array([_products(fit) for fit in fits]),
         separation=sheet.axis.values,
         autocovariance=sheet.spread(covariance.values)[0],
         deviation=sheet.spread(covariance.standard_error)[0] * np.sqrt(campaigns),
     )
+
+
+def _labelled_realization(channel: Channel, key: jax.Array) -> tuple[np.ndarray, ...]:
+    """Delays, gains and each path's cluster, drawn in parts since the sampler keeps no labels."""
+    plain, keys = channel.replace(shadowing_db=0), jax.random.split(key)
+    starts = Sampler(keys[0], plain.replace(ray_rate=0), 1).paths(0, 1).delay
+    rays = Sampler(keys[1], plain.replace(los=True, cluster_rate=0), 1).paths(0, len(starts))
+    start = starts[rays.row]
+    return start + rays.delay, rays.gain * np.exp(-start / (2 * channel.cluster_decay)), rays.row
 
 
 def _products(channel: Channel) -> tuple[float, float]:

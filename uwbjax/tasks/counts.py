@@ -21,7 +21,11 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
         Column("detectable_paths", "mean detectable paths so far", detectable),
         Column("detectable_profile", "mean detectable paths per ns", profile),
         Column("count_mean", "mean of all paths so far", theory.count_mean(channel, 0, delay)),
-        Column("count_variance", "their variance", theory.count_variance(channel, 0, delay)),
+        Column(
+            "count_variance",
+            "variance of all paths so far",
+            theory.count_variance(channel, 0, delay),
+        ),
     ]
 
     def features(start: int, size: int) -> list[np.ndarray]:

@@ -70,11 +70,20 @@ class Sampler:
 
     def paths(self, start: int, size: int, stop: float = 0.0) -> Batch:
         """`size` realizations from the index `start` on."""
-        delay, gain, counts = simulate.packed_paths(
-            self.key, self.channel, size, start=start, lost_energy=self.lost_energy(stop)
-        )
+        with jax.enable_x64(False):  # faster, and still far finer than any standard error
+            delay, gain, counts = simulate.packed_paths(
+                self.key, self.channel, size, start=start, lost_energy=self.lost_energy(stop)
+            )
         row = np.repeat(np.arange(size), np.asarray(counts))
         return Batch(np.asarray(delay, float), np.asarray(gain), row, size)
+
+    def responses(self, start: int, size: int, frequency: np.ndarray) -> np.ndarray:
+        """The same realizations' H [size, frequency]."""
+        with jax.enable_x64(False):
+            drawn = simulate.frequency_response(
+                self.key, self.channel, size, frequency, start=start
+            )
+        return np.asarray(drawn)
 
     def running_and_density(self, batch: Batch, values: Any, delay: np.ndarray) -> list[np.ndarray]:
         """Σ values up to each delay, and per ns in a narrow bin there; NaN past what is drawn."""

@@ -4,9 +4,10 @@ import functools
 import math
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.sparse.linalg import splu
 
-from uwbjax import simulate, theory
+from uwbjax import theory
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.report.sheets import Column, Sheet
@@ -15,6 +16,7 @@ from uwbjax.tasks.runner import Config
 from uwbjax.tasks.subject import numbers, run_subject, summary
 
 _POINTS_PER_TURN = 24  # of a path delayed by Γ + γ; splines then pass between them
+_DEGREE = 7
 _MOST_POINTS = 40_000
 
 
@@ -61,18 +63,19 @@ def _overlaid(
     if points > _MOST_POINTS:
         raise InputError("The band is too wide to simulate. Narrow it, or set realizations=0.")
 
-    def one_center(start: int, size: int, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
-        grid = np.linspace(low.min(), high.max(), points)
-        drawn = simulate.frequency_response(sampler.key, sampler.channel, size, grid, start=start)
-        response = np.asarray(drawn, complex)
-        spline = make_interp_spline(grid, response, k=7, axis=1)
-        running = make_interp_spline(grid, abs(response) ** 2, k=7, axis=1).antiderivative()
-        first, last = abs(spline(low)) ** 2, abs(spline(high)) ** 2
-        average = (running(high) - running(low)) / (high - low)
+    grids = np.linspace(low.min(axis=1), high.max(axis=1), points, axis=1)
+    bands = [(grid, *_weights(grid, *ends)) for grid, *ends in zip(grids, low, high, strict=True)]
+
+    def one_center(start: int, size: int, band: tuple[np.ndarray, ...]) -> list[np.ndarray]:
+        grid, at_low, at_high, across = band
+        drawn = sampler.responses(start, size, grid)
+        parts = np.stack([drawn.real, drawn.imag])
+        first, last = (np.sum((parts @ weights) ** 2, axis=0) for weights in (at_low, at_high))
+        average = np.sum(parts**2, axis=0) @ across
         return [first, last, average, first * last, first**2, last**2, average**2]
 
     def features(start: int, size: int) -> list[np.ndarray]:
-        cases = [one_center(start, size, *band) for band in zip(low, high, strict=True)]
+        cases = [one_center(start, size, band) for band in bands]
         return [np.stack(parts, axis=1) for parts in zip(*cases, strict=True)]
 
     def statistics(*means: np.ndarray) -> list[np.ndarray]:
@@ -82,6 +85,21 @@ def _overlaid(
         return [covariance, covariance / scale, average_square / average**2 - 1]
 
     return sampler.overlaid(quantities, features, statistics, width=points)
+
+
+def _weights(grid: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+    """From values on `grid` to their spline at `low`, at `high`, and on average between them."""
+    knots = make_interp_spline(grid, grid, k=_DEGREE).t
+    areas = (knots[_DEGREE + 1 :] - knots[: -_DEGREE - 1]) / (_DEGREE + 1)
+
+    def integrals(x: np.ndarray) -> np.ndarray:  # of each B-spline, by de Boor's formula
+        higher = BSpline.design_matrix(x, np.pad(knots, 1, "edge"), _DEGREE + 1).toarray()
+        return areas * (1 - higher.cumsum(axis=1)[:, :-1])
+
+    ends = [BSpline.design_matrix(x, knots, _DEGREE).toarray() for x in (low, high)]
+    across = (integrals(high) - integrals(low)) / (high - low)[:, None]
+    solve = splu(BSpline.design_matrix(grid, knots, _DEGREE).T.tocsc()).solve
+    return [solve(rows.T) for rows in (*ends, across)]
 
 
 run = functools.partial(run_subject, tabulate)

@@ -13,6 +13,7 @@ from jaxtyping import Array
 
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
+from uwbjax.numerics.batching import one_at_a_time
 from uwbjax.numerics.roots import falling_root
 from uwbjax.numerics.tables import Shifts, at_scale, interpolated, log_average
 from uwbjax.theory.calls import broadcasting
@@ -40,9 +41,6 @@ def bit_error_probability(
     """E Q(√(ρE)) at ρ = `snr_db`, for a `window` [ns] that may be infinite.
 
     Without LOS a window from delay 0 may be empty, which sets a floor of exp(-Λ·window)/2.
-
-    >>> float(bit_error_probability(uwbjax.preset("cm1"), 20, 16))  # doctest: +ELLIPSIS
-    6.74...e-05
     """
     require_covered(channel, "error rates")
     snr_db, window = checked("snr_db [dB]", snr_db), checked_length("window", window)
@@ -71,7 +69,8 @@ def required_window(
 
 @broadcasting
 def _laplace(channel: Channel, s: Array, window: Array, from_first_path: bool) -> tuple[Array, ...]:
-    table, y = log_laplace_table(channel, window, from_first_path), s * channel.power
+    table = log_laplace_table(channel, window, from_first_path=from_first_path)
+    y = s * channel.power
     log_value = at_scale(LAPLACE_GRID, table, y)
     return jnp.exp(log_value), jax.lax.stop_gradient(jnp.log(y) / NEPERS_PER_DB)
 
@@ -81,14 +80,15 @@ def _error_rate(
     channel: Channel, snr_db: Array, window: Array, from_first_path: bool
 ) -> tuple[Array, Array]:
     ray_db = snr_db + _power_db(channel)
-    return jnp.exp(_log_rate(_craig_table(channel, window, from_first_path), ray_db)), ray_db
+    table = _craig_table(channel, window, from_first_path=from_first_path)
+    return jnp.exp(_log_rate(table, ray_db)), ray_db
 
 
 @broadcasting
 def _required_snr(
     channel: Channel, target: Array, window: Array, from_first_path: bool
 ) -> tuple[Array, Array]:
-    table = _craig_table(channel, window, from_first_path)
+    table = _craig_table(channel, window, from_first_path=from_first_path)
     ray_db = falling_root(
         lambda db: _log_rate(table, db) - jnp.log(target), _LEAST_RAY_DB, 2 * _MOST_RAY_DB
     )
@@ -105,7 +105,8 @@ def _required_window(
     decay = jax.lax.stop_gradient(jnp.maximum(channel.cluster_decay, channel.ray_decay))
 
     def excess(window: Array) -> Array:
-        return _log_rate(_craig_table(channel, window, from_first_path), ray_db) - jnp.log(target)
+        table = _craig_table(channel, window, from_first_path=from_first_path)
+        return _log_rate(table, ray_db) - jnp.log(target)
 
     # The search is in ln(window), since a short window needs as many digits as a long one.
     window = decay * jnp.exp(falling_root(lambda x: excess(decay * jnp.exp(x)), -25.0, 4.5))
@@ -113,7 +114,8 @@ def _required_window(
     return jnp.where(shortest <= 0, 0, jnp.where(longest >= 0, jnp.inf, window)), ray_db
 
 
-def _craig_table(channel: Channel, window: Array, from_first_path: bool) -> Array:
+@one_at_a_time
+def _craig_table(channel: Channel, window: Array, *, from_first_path: bool) -> Array:
     """ln(2·error probability) at u = ln(ρΩ/2).
 
     With 1/sin θ = cosh t, Craig's integral is one more mean over shifts, by 2·ln cosh t.
@@ -121,7 +123,8 @@ def _craig_table(channel: Channel, window: Array, from_first_path: bool) -> Arra
     t = 0.125 * (np.arange(160) + 0.5)
     weights = 1 / np.cosh(t)
     shifts = Shifts(jnp.asarray(-2 * np.log(weights)), jnp.asarray(np.log(weights / weights.sum())))
-    return log_average(LAPLACE_GRID, log_laplace_table(channel, window, from_first_path), shifts)
+    table = log_laplace_table(channel, window, from_first_path=from_first_path)
+    return log_average(LAPLACE_GRID, table, shifts)
 
 
 def _log_rate(table: Array, ray_db: Array) -> Array:

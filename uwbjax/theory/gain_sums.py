@@ -83,7 +83,9 @@ def _table(
     first = jnp.where(start == 0, scales[0], 0)
     windows = Windows(jnp.append(start, stops), jnp.append(0, scales), first)
     kernel = "cosine" if channel.phase == "sign" else "bessel"
-    return complement_table(channel, kernel, _GRID, windows, from_first_path)
+    return complement_table(
+        channel, windows, kernel=kernel, grid=_GRID, from_first_path=from_first_path
+    )
 
 
 @broadcasting

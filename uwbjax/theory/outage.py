@@ -61,7 +61,13 @@ class _Distribution:
     """P(E ≤ Ω·exp(-u)) and its estimated error."""
 
     def __init__(self, channel: Channel, window: Array, from_first_path: bool) -> None:
-        table = complement_table(channel, "fourier", _GRID, one_window(window), from_first_path)
+        table = complement_table(
+            channel,
+            one_window(window),
+            kernel="fourier",
+            grid=_GRID,
+            from_first_path=from_first_path,
+        )
         self.tails = tail_tables(_GRID, table.real, power=1)
         may_be_empty = not (channel.los or from_first_path)
         self.empty = may_be_empty * jnp.exp(log_empty(channel, jnp.zeros(()), window))

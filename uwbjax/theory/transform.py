@@ -43,59 +43,51 @@ def one_window(stop: Array) -> Windows:
     return Windows(stop[None], jnp.ones(1), jnp.ones(()))
 
 
-def log_laplace_table(channel: Channel, window: Array, from_first_path: bool) -> Array:
+@one_at_a_time
+def log_laplace_table(channel: Channel, window: Array, *, from_first_path: bool) -> Array:
     """ln E exp(-s·energy in the window) at u = ln(sΩ) on `LAPLACE_GRID`.
 
     It stays a logarithm throughout, which keeps the relative accuracy of tiny error rates.
     """
     grid = LAPLACE_GRID
+    seen, _ = aligned(channel, from_first_path)
+    shape, db = factors(channel.ray_fading)
+    y = jnp.exp(jnp.asarray(grid.points))
+    first = -y if shape is None else -shape * jnp.log1p(y / shape)
+    first = first if db is None else over_lognormal(grid, first, db, log_average)
+    integral = jnp.asarray(kernel_tables("laplace", grid)[1])
+    integral = over_fading(grid, integral, channel.ray_fading)
+    rays = _Rays(channel, grid, one_window(window), jnp.stack([-jnp.expm1(first), integral]))
 
-    @one_at_a_time
-    def table(channel: Channel, window: Array) -> Array:
-        seen, _ = aligned(channel, from_first_path)
-        shape, db = factors(channel.ray_fading)
-        y = jnp.exp(jnp.asarray(grid.points))
-        first = -y if shape is None else -shape * jnp.log1p(y / shape)
-        first = first if db is None else over_lognormal(grid, first, db, log_average)
-        integral = jnp.asarray(kernel_tables("laplace", grid)[1])
-        integral = over_fading(grid, integral, channel.ray_fading)
-        rays = _Rays(channel, grid, one_window(window), jnp.stack([-jnp.expm1(first), integral]))
-
-        result = -rays.poisson_clusters(refinement=1)
-        if seen.los:
-            direct = first - rays.after(jnp.zeros(1))[0]
-            result += over_lognormal(grid, direct, channel.cluster_fading_db, log_average)
-        if seen.los != channel.los:
-            result = log_average(grid, result, first_path_shifts(grid, channel))
-        return over_lognormal(grid, result, channel.shadowing_db, log_average)
-
-    return table(channel, window)
+    result = -rays.poisson_clusters(refinement=1)
+    if seen.los:
+        direct = first - rays.after(jnp.zeros(1))[0]
+        result += over_lognormal(grid, direct, channel.cluster_fading_db, log_average)
+    if seen.los != channel.los:
+        result = log_average(grid, result, first_path_shifts(grid, channel))
+    return over_lognormal(grid, result, channel.shadowing_db, log_average)
 
 
+@one_at_a_time
 def complement_table(
-    channel: Channel, kernel: str, grid: Grid, windows: Windows, from_first_path: bool
+    channel: Channel, windows: Windows, *, kernel: str, grid: Grid, from_first_path: bool
 ) -> Array:
     """1 minus the transform for an oscillating kernel, on `grid`, to absolute accuracy."""
+    seen, _ = aligned(channel, from_first_path)
+    tables = jnp.asarray(kernel_tables(kernel, grid))
+    tables = jax.vmap(lambda row: over_fading(grid, row, channel.ray_fading))(tables)
+    rays = _Rays(channel, grid, windows, tables)
 
-    @one_at_a_time
-    def table(channel: Channel, windows: Windows) -> Array:
-        seen, _ = aligned(channel, from_first_path)
-        tables = jnp.asarray(kernel_tables(kernel, grid))
-        tables = jax.vmap(lambda row: over_fading(grid, row, channel.ray_fading))(tables)
-        rays = _Rays(channel, grid, windows, tables)
-
-        # The energy of n rays is sharp to 1/√n, and its transform swings that much faster.
-        sharpness = jnp.sqrt(lax.stop_gradient(channel.ray_rate * channel.ray_decay))
-        refinement = jnp.clip(sharpness, 4, grid.density / 4) if kernel == "fourier" else 4
-        result = -jnp.expm1(-rays.poisson_clusters(refinement))
-        if seen.los:
-            direct = rays.cluster(jnp.zeros(1), windows.first_scale)[0]
-            result += (1 - result) * over_lognormal(grid, direct, channel.cluster_fading_db)
-        if seen.los != channel.los:
-            result = average(grid, result, first_path_shifts(grid, channel))
-        return over_lognormal(grid, result, channel.shadowing_db)
-
-    return table(channel, windows)
+    # The energy of n rays is sharp to 1/√n, and its transform swings that much faster.
+    sharpness = jnp.sqrt(lax.stop_gradient(channel.ray_rate * channel.ray_decay))
+    refinement = jnp.clip(sharpness, 4, grid.density / 4) if kernel == "fourier" else 4
+    result = -jnp.expm1(-rays.poisson_clusters(refinement))
+    if seen.los:
+        direct = rays.cluster(jnp.zeros(1), windows.first_scale)[0]
+        result += (1 - result) * over_lognormal(grid, direct, channel.cluster_fading_db)
+    if seen.los != channel.los:
+        result = average(grid, result, first_path_shifts(grid, channel))
+    return over_lognormal(grid, result, channel.shadowing_db)
 
 
 class _Rays:
