@@ -24,6 +24,7 @@ _ECHO_DEPTH = 1e-3  # under the peak; fixed, so that repeats in unequal noise lo
 _SIDELOBES = 1e-5  # under the peak; all records share the window's sidelobes
 _LOBE = 4  # taps on each side of a ray that the Blackman window fills
 _CELL = 2.0  # taps for each independent value, under that window
+_FINE = 0.07  # profiles of less roughness are sampled twice in their resolution
 _SKETCH = 64
 
 
@@ -33,7 +34,7 @@ class Fingerprints:
 
     structure: np.ndarray  # [records, bins] the DFT of the profile's fine structure, of norm 1
     echoes: np.ndarray  # [records] peaks of the profile
-    sweep: np.ndarray | None  # [records, points] windowed; None for power against delay
+    sweep: np.ndarray | None  # [records, points] windowed; None for a finely sampled profile
     has_phase: bool
     sketch: np.ndarray  # [records, few] unit vectors that lie close together for repeats
 
@@ -65,17 +66,23 @@ def fingerprints(
     sample = fourier.unit_peak(values[:: len(values) // 64 + 1])
     is_profile = domain == "delay" and not (has_phase and is_even(axis))
     to_sweep = None if is_profile else _sweeper(sample, axis, domain, has_phase)
+    # Finely sampled profiles may show each ray's sidelobes, which all records share.
+    is_fine = is_profile and _roughness(_power(sample) if has_phase else sample) < _FINE
     structures, echoes, sweeps, ripples = [], [], [], []
     for rows in fourier.chunks(*values.shape):
         records = fourier.unit_peak(values[rows])
         if to_sweep is None:
             profile = _power(records) if has_phase else records
+            if not is_fine:
+                size = np.sqrt(profile)
+                spectrum = fft.fftshift(fft.fft(size - _smooth(size, 5)), axes=1)
+                sweeps.append(_unit(spectrum * fourier.taper(axis, "hann")).astype(np.complex64))
         else:
             sweeps.append(to_sweep(records))
             ripples.append(_projected(_power(sweeps[-1]) if has_phase else sweeps[-1].real))
-            size = fft.next_fast_len(2 * sweeps[-1].shape[1])
+            taps = fft.next_fast_len(2 * sweeps[-1].shape[1])
             # The transform of |H|² is the response's autocorrelation, which is even.
-            profile = _power(fft.ifft(sweeps[-1], size))[:, : size if has_phase else size // 2]
+            profile = _power(fft.ifft(sweeps[-1], taps))[:, : taps if has_phase else taps // 2]
         structure, count = _fine_structure(profile, windowed=not is_profile)
         structures.append(structure)
         echoes.append(count)
@@ -85,6 +92,13 @@ def fingerprints(
     return Fingerprints(
         np.concatenate(structures), np.concatenate(echoes), sweep, has_phase, sketch
     )
+
+
+def _roughness(power: np.ndarray) -> float:
+    """How much of their ripple profiles have at the highest rate that their taps can show."""
+    spectrum = np.mean(_power(fft.rfft(power)), axis=0)
+    tenths = np.array_split(spectrum, 10)
+    return float(tenths[-1].mean() / (tenths[3].mean() + 1e-30))
 
 
 def _sweeper(

@@ -1,0 +1,156 @@
+"""Reading: its growth with the input, its speed beside scikit-rf, and its grouping of repeats.
+
+python -m benchmarks.reading [growth] [peer] [grouping]
+
+Memory is read from /proc, so `growth` needs Linux.
+"""
+
+import multiprocessing
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.io
+import skrf
+from skrf.io.touchstone import Touchstone
+
+from benchmarks import plain_channels as plain
+from uwbjax import Measurements, load
+
+SWEEP = np.linspace(3.5, 4.5, 201)  # [GHz] of each of many files
+SHORT_SWEEP = np.linspace(3.5, 4.0, 64)  # [GHz] of each of many records in one file
+
+
+def channels(count: int, frequency: np.ndarray) -> np.ndarray:
+    """Independent dense channels, which are quick to draw."""
+    taps = np.random.default_rng(0).normal(size=(count, len(frequency), 2)) @ [1, 1j]
+    return 1e-3 * np.fft.fft(taps * np.exp(-np.arange(len(frequency)) / 8))
+
+
+def text(*columns: np.ndarray, separator: str) -> str:
+    row = separator.join(["%.9e"] * len(columns)) + "\n"
+    return row * len(columns[0]) % tuple(np.column_stack(columns).ravel().tolist())
+
+
+def touchstone_files(folder: Path, count: int) -> Path:
+    for index, h in enumerate(channels(count, SWEEP)):
+        rows = text(SWEEP * 1e9, *[h.real, h.imag] * 4, separator=" ")
+        (folder / f"{index}.s2p").write_text("! A sweep\n# Hz S RI R 50\n" + rows)
+    return folder
+
+
+def csv_files(folder: Path, count: int) -> Path:
+    for index, h in enumerate(channels(count, SWEEP)):
+        rows = text(SWEEP * 1e9, h.real, h.imag, separator=",")
+        header = "BEGIN CH1_DATA\nFreq(Hz),S21(REAL),S21(IMAG)\n"
+        (folder / f"{index}.csv").write_text(f"{header}{rows}END\n")
+    return folder
+
+
+def one_file(suffix: str, folder: Path, count: int) -> Path:
+    path, values = folder / f"campaign.{suffix}", channels(count, SHORT_SWEEP)
+    if suffix == "npz":
+        np.savez(path, f=SHORT_SWEEP, H=values)
+    elif suffix == "mat":
+        scipy.io.savemat(path, {"f": SHORT_SWEEP, "H": values})
+    elif suffix == "h5":
+        with h5py.File(path, "w") as file:
+            file["f"], file["H"] = SHORT_SWEEP, values
+    else:
+        with path.open("w") as file:
+            file.write("record,freq_GHz,re,im\n")
+            for index, h in enumerate(values):
+                file.write(text(np.full(len(h), index), SHORT_SWEEP, h.real, h.imag, separator=","))
+    return path
+
+
+def megabytes(field: str) -> float:
+    words = Path("/proc/self/status").read_text().split()
+    return int(words[words.index(field) + 1]) / 1024
+
+
+def cost(path: Path, count: int) -> tuple[float, float]:
+    """The seconds and the peak of added memory [MB] that loading takes."""
+    before, start = megabytes("VmRSS:"), time.perf_counter()
+    data = load(path)
+    seconds = time.perf_counter() - start
+    assert data.records == data.independent_records == count
+    return seconds, megabytes("VmHWM:") - before
+
+
+def growth() -> None:
+    cases: dict[str, tuple[Callable[[Path, int], Path], int]] = {
+        "Touchstone files": (touchstone_files, 1000),
+        "analyser CSV files": (csv_files, 1000),
+        **{f"records, {s}": (partial(one_file, s), 10_000) for s in ("npz", "mat", "h5", "csv")},
+    }
+    for name, (write, small) in cases.items():
+        costs = []
+        for count in (small, 10 * small):
+            fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+            with tempfile.TemporaryDirectory() as folder, fresh:
+                costs.append(fresh.submit(cost, write(Path(folder), count), count).result())
+        (time_1, memory_1), (time_10, memory_10) = costs
+        print(
+            f"{small:>6} and {10 * small:>6} {name:<19}"
+            f"{time_1:6.2f} s {time_10:6.2f} s (x{time_10 / time_1:4.1f})  "
+            f"{memory_1:5.0f} MB {memory_10:5.0f} MB (x{memory_10 / memory_1:4.1f})",
+            flush=True,
+        )
+
+
+def peer() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        files = sorted(touchstone_files(Path(folder), 1000).iterdir(), key=lambda p: int(p.stem))
+        readers: dict[str, Callable[[], np.ndarray]] = {
+            "uwbjax.load": lambda: load(folder).values,
+            "skrf Touchstone": lambda: np.array([Touchstone(f).s[:, 1, 0] for f in files]),
+            "skrf Network": lambda: np.array([skrf.Network(f).s[:, 1, 0] for f in files]),
+        }
+        best, expected = dict.fromkeys(readers, np.inf), load(folder).values
+        for name, read in [*readers.items()] * 3:
+            start = time.perf_counter()
+            values = read()
+            best[name] = min(best[name], time.perf_counter() - start)
+            np.testing.assert_array_equal(values, expected)
+    for name, seconds in best.items():
+        print(f"{name:<16}{seconds:6.2f} s, {seconds / best['uwbjax.load']:.2f} times that of load")
+
+
+def positions(values: np.ndarray) -> list[int]:
+    """How many are found in sweeps, in their power alone, and in their power against delay."""
+    band = plain.FIELD_BAND
+    profile = np.abs(np.fft.ifft(values * np.hanning(len(band)))) ** 2
+    forms = (
+        Measurements.from_frequency_response(band, values),
+        Measurements.from_power_response(band, np.abs(values) ** 2),
+        Measurements.from_power_delay(np.arange(len(band)) / 1.002, profile),
+    )
+    return [data.independent_records for data in forms]
+
+
+def grouping() -> None:
+    laws: dict[str, Any] = {name: plain.CLUSTERED[name] for name in ("cm1", "cm3", "set_c")}
+    laws["set_d"] = plain.Clustered(0.00667, 2.1, 140, 0.79)
+    laws |= {name: plain.UNCLUSTERED[name] for name in ("first ray", "sparse")}
+    rng = np.random.default_rng(2026)
+    print("Positions found in [sweeps, their power, their power against delay]")
+    for name, law in laws.items():
+        line = f"{name:<10} 2000 draws: {positions(plain.field_campaign(rng, law, 2000))}"
+        for snr_db in (30, 15):
+            repeated = plain.field_campaign(rng, law, 36, repeats=8, snr_db=snr_db)
+            line += f"  36 x 8 at {snr_db} dB: {positions(rng.permutation(repeated))}"
+        print(line, flush=True)
+
+
+if __name__ == "__main__":
+    parts = {"growth": growth, "peer": peer, "grouping": grouping}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
