@@ -8,18 +8,20 @@ import importlib
 import json
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from uwbjax.errors import InputError, UwbWarning, unknown
+from uwbjax.errors import InputError, UwbWarning
 from uwbjax.provenance import provenance, result_document
 from uwbjax.report import terminal
 from uwbjax.report.files import whole_file
+from uwbjax.tasks import runtime
 
 Config = dict[str, Any]
 
@@ -41,15 +43,22 @@ def run_task(composed: DictConfig) -> None:
     task = importlib.import_module(f"uwbjax.tasks.{config['task']}")
     # A run that fails must not leave an earlier run's result looking like its own.
     (folder / "result.json").unlink(missing_ok=True)
-    with _runtime(config["runtime"]), _collected_warnings() as raised:
-        outcome = task.run(config, folder)
-        origin = provenance(seed, outcome.inputs)
+    with _collected_warnings(config["runtime"]) as raised:
+        config["runtime"]["cache"] = runtime.cache_folder(config["runtime"]["cache"])
+        with runtime.applied(config["runtime"]):
+            outcome = task.run(config, folder)
+            origin = provenance(seed, outcome.inputs)
     document = result_document(config["task"], outcome.fields, [*outcome.warnings, *raised], origin)
     with whole_file(folder / "result.json") as scratch:
         scratch.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")
     for warning in document["warnings"]:
         terminal.warn(warning)
     terminal.say(f"Results are in {folder}")
+
+
+def in_sweep() -> bool:
+    """Whether the running task is one point of a sweep."""
+    return HydraConfig.initialized() and HydraConfig.get().mode == RunMode.MULTIRUN
 
 
 def whole_number(value: Any, name: str, low: int = 0, high: float = float("inf")) -> int:
@@ -62,21 +71,8 @@ def whole_number(value: Any, name: str, low: int = 0, high: float = float("inf")
     return value
 
 
-def _runtime(runtime: Config) -> Any:
-    """JAX's settings for one task; a launcher's workers do not inherit them."""
-    precision, choices = runtime["precision"], ("float32", "float64", "best")
-    if precision is None:  # the task does not use JAX
-        return nullcontext()
-    if precision not in choices:
-        raise unknown("runtime.precision", precision, choices)
-    import jax
-
-    has_float64 = jax.default_backend() != "tpu"
-    return jax.enable_x64(precision == "float64" or (precision == "best" and has_float64))
-
-
 @contextmanager
-def _collected_warnings() -> Iterator[list[str]]:
+def _collected_warnings(settings: Config) -> Iterator[list[str]]:
     """Collect the product's warnings for the result, and show the others as usual."""
     raised: list[str] = []
     with warnings.catch_warnings():
@@ -85,7 +81,7 @@ def _collected_warnings() -> Iterator[list[str]]:
         def collect(message: Any, category: type[Warning], *place: Any) -> None:
             if issubclass(category, UwbWarning):
                 raised.append(str(message))
-            else:
+            elif not runtime.forget_damaged_compilation(str(message), settings["cache"]):
                 show(message, category, *place)
 
         warnings.simplefilter("always", UwbWarning)
