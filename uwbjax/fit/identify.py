@@ -1,19 +1,42 @@
 """Whether measurements show clusters, and which channel describes them."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterable
+from numbers import Integral
+from pathlib import Path
 
 import jax
 import numpy as np
 
 from uwbjax.errors import InputError, unknown
+from uwbjax.fit.closed_form import problem
 from uwbjax.fit.closed_form.method import RATE_AND_DECAY, closed_form
-from uwbjax.fit.closed_form.search import NAMES
-from uwbjax.fit.result import Identification, Progress
+from uwbjax.fit.field import space
+from uwbjax.fit.field.cluster_test import verdict_on
+from uwbjax.fit.field.method import by_simulation
+from uwbjax.fit.result import ClusterTest, Finding, Identification, Progress
+from uwbjax.fit.search import RATES_AND_DECAYS
+from uwbjax.measured.conditioning.campaign import condition
+from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.measurements import Measurements
+from uwbjax.measured.wording import Caution
 from uwbjax.model.channel import Channel
 from uwbjax.provenance import provenance
 
-METHODS = ("auto", "autocovariance", "derpich_feick")
+_FITS = {
+    "simulation": space.NAMES,
+    "autocovariance": problem.NAMES,
+    "derpich_feick": RATE_AND_DECAY,
+}
+_EXTENSIONS = ("first_ray", "rise", "frequency_gain")
+_ENOUGH_FOR_CLOSED_FORM = 1000  # positions
+
+
+def cluster_test(data: Measurements, *, conditioning: Conditioning | None = None) -> ClusterTest:
+    """Test for clusters, assuming nothing of the mean delay profile, the gains or the fading."""
+    _check(data, conditioning)
+    with jax.enable_x64(False):
+        return verdict_on(condition(data, conditioning or Conditioning()))
 
 
 def identify(
@@ -23,52 +46,154 @@ def identify(
     free: Iterable[str] | None = None,
     seed: int = 0,
     *,
+    conditioning: Conditioning | None = None,
+    cache: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Identification:
     """Test `data` for clusters and fit a channel to them. The same seed gives the same answer.
 
     Args:
-        method: "autocovariance", "derpich_feick" (the paper's baseline) or "auto".
+        method: "simulation" for field data; "autocovariance" or the paper's "derpich_feick" for
+            thousands of records with calibrated gain; or "auto", which says what it chose.
         channel: the family, and the values of what is known. Without it nothing is known.
-        free: the names of the parameters to fit. With a channel they default to cluster_rate
-            and ray_decay; the channel's own values of them are not used.
+        free: the parameters to fit; the channel's own values of them are not used. With a
+            channel, simulation fits Λ, λ, Γ and γ by default, and the closed form Λ and γ.
+        conditioning: overrides of how simulation prepares the records.
+        cache: a folder that keeps simulations for later processes. Within one they are kept anyway.
         progress: called with a stage's name and the fraction of the work done.
     """
-    if not isinstance(data, Measurements):
-        raise InputError(f"data must be Measurements, as uwbjax.load gives; got {type(data)}.")
-    if method not in METHODS:
-        raise unknown("method", method, METHODS)
-    names = _free(channel, free)
-    method = "autocovariance" if method == "auto" else method
-    finding = closed_form(
-        data,
-        channel,
-        names,
-        as_in_paper=method == "derpich_feick",
-        seed=seed,
-        progress=progress or (lambda stage, done: None),
-    )._asdict()
+    _check(data, conditioning)
+    if method != "auto" and method not in _FITS:
+        raise unknown("method", method, ["auto", *_FITS])
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**32:
+        raise InputError(f"seed must be a whole number from 0 to {2**32 - 1}; got {seed!r}.")
+    channel = _checked_channel(channel)
+    names = None if free is None else (free,) if isinstance(free, str) else tuple(free)
+    options, report = conditioning or Conditioning(), progress or (lambda stage, done: None)
+
+    def run(method: str) -> Finding:
+        # Another stream than the seed's own, from which the campaign may have been simulated.
+        key = jax.random.fold_in(jax.random.key(np.uint32(seed), impl="threefry2x32"), 1)
+        given = (key, data, channel, _free(method, channel, names), report)
+        if method == "simulation":
+            return by_simulation(*given, options, None if cache is None else Path(cache))
+        if options != Conditioning():
+            raise InputError(
+                "The closed form takes records as they are; only simulation conditions them."
+            )
+        return closed_form(*given, as_in_paper=method == "derpich_feick")
+
+    # One precision, so that the answer does not depend on the caller's setting.
+    with jax.enable_x64(False):
+        reasons: tuple[str, ...] = ()
+        if method == "auto":
+            method, why = _choice(data, channel, names, options)
+            found, reasons = None, (why,)
+            if why == _CALIBRATED:
+                found, why = _tried(run)
+                method, reasons = "autocovariance" if found else "simulation", (why,)
+            found = found or run(method)
+        else:
+            found = run(method)
+        origin = provenance(int(seed), data.sources)
     return Identification(
         method=method,
         records=data.records,
         independent_records=data.independent_records,
-        notes=data.notes,
-        _curves=finding.pop("curves"),
-        _provenance=provenance(seed, data.sources),
-        **finding,
+        channel=found.channel,
+        parameters=found.parameters,
+        verdict=found.test.verdict,
+        p_value=found.test.p_value,
+        fit_p_value=found.fit_p_value,
+        model_fits=found.model_fits,
+        explanation=found.test.explanation,
+        positions_needed=found.test.positions_needed,
+        checks=found.checks,
+        conditioning=found.conditioning,
+        warnings=(
+            *(n for n in data.notes if isinstance(n, Caution)),
+            *found.warnings,
+            *found.test.warnings,
+        ),
+        notes=(*reasons, *(n for n in data.notes if not isinstance(n, Caution)), *found.notes),
+        _curves=found.curves,
+        _provenance=origin,
     )
 
 
-def _free(channel: Channel | None, free: Iterable[str] | None) -> tuple[str, ...]:
-    is_one = isinstance(channel, Channel) and not any(map(np.ndim, jax.tree.leaves(channel)))
-    if channel is not None and not is_one:
+_CALIBRATED = (
+    "Chose the closed form: there are many positions, and they fit the given channel's gain."
+)
+
+
+def _choice(
+    data: Measurements,
+    channel: Channel | None,
+    names: tuple[str, ...] | None,
+    options: Conditioning,
+) -> tuple[str, str]:
+    """The method for "auto", and the reason."""
+    if only := set(names or ()) & (set(problem.NAMES) - set(space.NAMES)):
+        return "autocovariance", f"Chose the closed form, since only it can fit {min(only)}."
+    obstacles = {
+        "no channel gives the gain": channel is None,
+        "it cannot fit the fading spreads": not set(names or ()) <= set(problem.NAMES),
+        "it takes no conditioning": options != Conditioning(),
+        "power against delay has no spectrum": data.domain == "delay" and not data.has_phase,
+        f"it needs {_ENOUGH_FOR_CLOSED_FORM} positions": data.independent_records
+        < _ENOUGH_FOR_CLOSED_FORM,
+        "it tells at most two rates and decays apart": len(names or ()) > 2,
+    }
+    for obstacle, applies in obstacles.items():
+        if applies:
+            return "simulation", f"Chose simulation over the closed form: {obstacle}."
+    return "autocovariance", _CALIBRATED
+
+
+def _tried(run: Callable[[str], Finding]) -> tuple[Finding | None, str]:
+    """The closed form's finding, if the data meet all its assumptions; and the reason to give."""
+    try:
+        found = run("autocovariance")
+        broken = found.warnings
+    except InputError as error:
+        broken = (str(error),)
+    if broken:
+        return None, f"Chose simulation, since the closed form's assumptions fail. {broken[0]}"
+    return found, _CALIBRATED
+
+
+def _check(data: Measurements, conditioning: Conditioning | None) -> None:
+    if not isinstance(data, Measurements):
+        raise InputError(f"data must be Measurements, as uwbjax.load gives; got {type(data)}.")
+    if not isinstance(conditioning, Conditioning | None):
+        raise InputError(f"conditioning must be a Conditioning; got {conditioning!r}.")
+
+
+def _checked_channel(channel: Channel | None) -> Channel | None:
+    if channel is None:
+        return None
+    if not isinstance(channel, Channel) or any(map(np.ndim, jax.tree.leaves(channel))):
         raise InputError(f"channel must be one Channel, such as preset('cm3'); got {channel!r}.")
-    if free is None:
-        return NAMES if channel is None else RATE_AND_DECAY
-    names = (free,) if isinstance(free, str) else tuple(free)
+    if others := set(channel.extensions) - set(_EXTENSIONS):
+        raise InputError(
+            f"identify cannot fit a channel with {min(others)}. Give a plain one, such as cm3, or none."
+        )
+    return jax.tree.map(float, channel)
+
+
+def _free(method: str, channel: Channel | None, names: tuple[str, ...] | None) -> tuple[str, ...]:
+    known = _FITS[method]
+    if names is None:
+        return (
+            known
+            if channel is None
+            else RATES_AND_DECAYS
+            if method == "simulation"
+            else RATE_AND_DECAY
+        )
     for name in names:
-        if name not in NAMES:
-            raise unknown("free parameter", name, NAMES)
-    if channel is None and (held := [name for name in NAMES if name not in names]):
+        if name not in known:
+            raise unknown(f"free parameter of method {method}:", name, known)
+    if channel is None and (held := [name for name in known if name not in names]):
         raise InputError(f"Give a channel for the values of what is not free: {', '.join(held)}.")
     return names

@@ -26,6 +26,24 @@ class Estimate:
     status: str
 
 
+@dataclass(frozen=True)
+class ClusterTest:
+    """Whether there are clusters.
+
+    Attributes:
+        verdict: "clusters", "no_clusters" or "inconclusive".
+        p_value: against a channel without clusters; None if the test could not be made.
+        explanation: the grounds, and for "no_clusters" what is ruled out.
+        positions_needed: if inconclusive, about how many positions would settle it.
+    """
+
+    verdict: str
+    p_value: float | None
+    explanation: str
+    positions_needed: int | None = None
+    warnings: tuple[str, ...] = ()
+
+
 class Curve(NamedTuple):
     """A statistic as measured, beside the fitted channel's and the 95 % band that it allows."""
 
@@ -42,13 +60,14 @@ class Finding(NamedTuple):
 
     channel: Channel
     parameters: dict[str, Estimate]
-    verdict: str
-    p_value: float | None
-    fit_p_value: float | None
-    model_fits: bool | None
-    explanation: str
+    test: ClusterTest
     warnings: tuple[str, ...]
     curves: tuple[Curve, ...]
+    fit_p_value: float | None = None
+    model_fits: bool | None = None
+    notes: tuple[str, ...] = ()
+    conditioning: dict[str, Any] | None = None
+    checks: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +79,12 @@ class Identification:
             that fit as well.
         parameters: an `Estimate` by the name of each field of the channel.
         verdict: "clusters", "no_clusters" or "inconclusive"; `explanation` gives the grounds.
+        positions_needed: if inconclusive, about how many would settle it, where that is known.
         p_value: of the test against a channel without clusters; None if it could not be made.
         model_fits, fit_p_value: the goodness-of-fit test, likewise.
+        checks: the fit's p-value for each aspect of the data, and the median RMS delay spread
+            as measured and as fitted; method simulation only, like `conditioning`.
+        conditioning: the band, the noise and the first paths that were found.
         warnings: the assumptions that the data break.
         notes: how the data were read and prepared.
     """
@@ -76,6 +99,9 @@ class Identification:
     fit_p_value: float | None
     model_fits: bool | None
     explanation: str
+    positions_needed: int | None
+    checks: dict[str, Any] | None
+    conditioning: dict[str, Any] | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     _curves: tuple[Curve, ...] = field(repr=False)
@@ -83,10 +109,8 @@ class Identification:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
-        names = ("method", "records", "independent_records", "verdict", "p_value", "explanation")
-        fields = {name: getattr(self, name) for name in (*names, "model_fits", "fit_p_value")} | {
-            "parameters": {name: asdict(value) for name, value in self.parameters.items()},
-            "channel": to_mapping(self.channel),
-            "notes": self.notes,
-        }
+        hidden = ("warnings", "_curves", "_provenance")
+        fields = {name: value for name, value in vars(self).items() if name not in hidden}
+        fields["parameters"] = {name: asdict(value) for name, value in self.parameters.items()}
+        fields["channel"] = to_mapping(self.channel)
         return result_document("identify", fields, self.warnings, self._provenance)

@@ -5,16 +5,18 @@ import math
 import jax
 import numpy as np
 
-from uwbjax.fit.closed_form.search import CLUSTER_DECAY, CLUSTER_RATE, SHADOWING
+from uwbjax.fit.closed_form.problem import SHADOWING
 from uwbjax.fit.closed_form.spectra import Spectra, simulated
 from uwbjax.fit.closed_form.weighted import Sample, WeightedFit
-from uwbjax.fit.positions import by_position
+from uwbjax.fit.search import CLUSTER_DECAY, CLUSTER_RATE
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.power import power_delay
+from uwbjax.numerics.resampling import by_position
 
 FEWEST_POSITIONS = 50  # under this, intervals of fourth moments cover too seldom
 _FEWEST_EFFECTIVE = 25
 _SIMULATED = 2000
+_NEEDS_SHADOWING = 25  # the fall in cost when it is set free: five standard errors
 
 
 def too_few(sample: Sample) -> list[str]:
@@ -64,12 +66,16 @@ def unequal_gains(
     measured = _downward(sample.spectra.power[first].mean(axis=1))
     size = round(1 / (1 / len(first) + 1 / _SIMULATED))
     error = np.std([_downward(rng.choice(fit.pool[:, 0], size)) for _ in range(200)], axis=0)
-    if np.all(measured < allowed + 4 * error + 0.05):
+    looser = fit.box._replace(
+        high=np.where(np.arange(len(fit.point)) == SHADOWING, 8, fit.box.high)
+    )
+    gain = fit.cost - fit.problem.solve(sample.mean, fit.fits.points, looser).costs.min()
+    if np.all(measured < allowed + 4 * error + 0.05) and gain < _NEEDS_SHADOWING:
         return []
     return [
-        "The gains are unequal: the positions' energies spread downwards as those of the fitted "
-        "channel do not. That raises the autocovariance just as clusters do. Calibrate the gains, "
-        "or add shadowing_db to free."
+        "The gains are unequal: the positions' energies spread as those of the fitted channel do "
+        "not. That raises the autocovariance just as clusters do. Calibrate the gains, add "
+        "shadowing_db to free, or use method simulation."
     ]
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uwbjax.fit.closed_form import search
-from uwbjax.fit.closed_form.search import CLUSTER_RATE, NOTHING, RAY_RATE, Box, Fits
+from uwbjax.fit.closed_form.problem import NAMES, box_for
 from uwbjax.fit.closed_form.weighted import Sample, WeightedFit
+from uwbjax.fit.search import CLUSTER_RATE, NOTHING, RAY_RATE, Box, Fits
 
 LEVEL = 0.01  # of every test here: a verdict gets published
 # The weakest clustering that `no_clusters` rules out. CM1, the weakest standard one, has ΛΓ = 0.17.
@@ -30,9 +30,9 @@ class ClusterEvidence(NamedTuple):
 
 def cluster_evidence(rng: np.random.Generator, sample: Sample, fit: WeightedFit) -> ClusterEvidence:
     problem, grid = fit.problem, sample.spectra.grid
-    free = [name for name, is_free in zip(search.NAMES, fit.box.free, strict=True) if is_free]
-    box = search.box_for(grid, problem.family, [*free, "cluster_rate"])
-    everything = search.box_for(grid, problem.family, search.NAMES)
+    free = [name for name, is_free in zip(NAMES, fit.box.free, strict=True) if is_free]
+    box = box_for(grid, problem.family, [*free, "cluster_rate"])
+    everything = box_for(grid, problem.family, NAMES)
 
     def fitted(box: Box) -> Fits:
         return problem.solve(sample.mean, problem.starts(box, sample.delay), box)
@@ -65,7 +65,7 @@ def cluster_evidence(rng: np.random.Generator, sample: Sample, fit: WeightedFit)
             tried = min(tried + 16, _REPLICAS)
         p_value = max(p_value, (1 + exceeding) / (1 + tried))
 
-    weakest = fitted(box._replace(least=np.log([LEAST_CLUSTERS, LEAST_RAYS]))).costs.min()
+    weakest = fitted(box._replace(least=np.log([LEAST_CLUSTERS, LEAST_RAYS, 1e-9]))).costs.min()
     rival, rival_cost = fitted(without_clusters(everything)[0]).best()
     return ClusterEvidence(
         p_value=float(p_value),
@@ -78,4 +78,4 @@ def cluster_evidence(rng: np.random.Generator, sample: Sample, fit: WeightedFit)
 
 def with_real_clusters(box: Box) -> Box:
     """`box` without the clusters of about one ray, which are no clusters at all."""
-    return box._replace(least=np.array([-np.inf, math.log(LEAST_RAYS)]))
+    return box._replace(least=np.array([-np.inf, math.log(LEAST_RAYS), -np.inf]))

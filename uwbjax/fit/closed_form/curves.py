@@ -4,14 +4,14 @@ import numpy as np
 from scipy import fft
 
 from uwbjax import theory
-from uwbjax.fit.closed_form.search import Problem
+from uwbjax.fit.closed_form.problem import Problem
 from uwbjax.fit.closed_form.spectra import Spectra
-from uwbjax.fit.positions import by_position, resampled_means
 from uwbjax.fit.result import Curve
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.power import power_delay
 from uwbjax.model.channel import Channel
+from uwbjax.numerics.resampling import by_position, resampled_means
 
 
 def autocovariance_curve(

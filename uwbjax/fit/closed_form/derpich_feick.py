@@ -5,20 +5,13 @@ Its first step solves the paper's quadratic (32). The cubic printed in that step
 
 import numpy as np
 
-from uwbjax.fit.closed_form.intervals import REPLICAS, Region, percentiles
 from uwbjax.fit.closed_form.moments import FLOOR
-from uwbjax.fit.closed_form.search import (
-    CLUSTER_DECAY,
-    CLUSTER_RATE,
-    POWER,
-    RAY_DECAY,
-    RAY_RATE,
-    Box,
-    Problem,
-)
+from uwbjax.fit.closed_form.problem import POWER, Problem
 from uwbjax.fit.closed_form.spectra import Spectra
-from uwbjax.fit.positions import by_position
+from uwbjax.fit.intervals import REPLICAS, Region, percentiles
+from uwbjax.fit.search import CLUSTER_DECAY, CLUSTER_RATE, RAY_DECAY, RAY_RATE, Box
 from uwbjax.model.channel import Channel
+from uwbjax.numerics.resampling import by_position
 
 
 def paper_fit(
@@ -43,7 +36,7 @@ def paper_fit(
     floor = covariance[:, grid.points // 2 :].mean(axis=1)
     starts = _starts(mean.mean(axis=1), floor, box)
     points = problem.solve(covariance[:, None], starts, box).best()[0]
-    return points[0], percentiles(points[1:])
+    return points[0], percentiles(points[1:])._replace(points=points[:1])
 
 
 def _starts(mean: np.ndarray, floor: np.ndarray, box: Box) -> np.ndarray:

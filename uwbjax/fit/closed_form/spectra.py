@@ -9,12 +9,12 @@ from scipy import fft
 from uwbjax import simulate
 from uwbjax.errors import InputError
 from uwbjax.fit.closed_form.moments import MEAN, MEAN_SQUARED, Grid
-from uwbjax.fit.positions import by_position
+from uwbjax.measured.conditioning.band import even_stretch
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.power import power_response
 from uwbjax.model.channel import Channel
+from uwbjax.numerics.resampling import by_position
 
-FEWEST_POINTS = 32
 _BINS = 18
 _SIMULATED_RAYS = 400  # in a decay time of clusters and of rays; more change no covariance
 
@@ -32,16 +32,7 @@ class Spectra(NamedTuple):
 def spectra_of(data: Measurements, channel: Channel | None) -> Spectra:
     """The longest evenly spaced stretch, with the channel's own frequency gain divided out."""
     frequency, power = power_response(data)
-    kept = _longest_even_stretch(frequency)
-    if len(frequency[kept]) < FEWEST_POINTS:
-        raise InputError(
-            f"The closed form needs {FEWEST_POINTS} evenly spaced frequencies; the longest such "
-            f"stretch of these data has {len(frequency[kept])}."
-        )
-    notes = []
-    if len(frequency[kept]) < len(frequency):
-        low, high = frequency[kept][[0, -1]]
-        notes.append(f"The sweep is uneven, so only its stretch {low:g}-{high:g} GHz was fitted.")
+    kept, notes = even_stretch(frequency)
     frequency, power = frequency[kept], power[:, kept]
     if channel is not None and channel.frequency_gain is not None:
         if frequency[0] <= 0:
@@ -119,16 +110,3 @@ def _periodogram(power: np.ndarray) -> np.ndarray:
 
 def _nonzero(values: np.ndarray) -> np.ndarray:
     return np.where(values > 0, values, 1)[:, None]
-
-
-def _longest_even_stretch(frequency: np.ndarray) -> slice:
-    steps = np.diff(frequency)
-    changes = np.flatnonzero(~np.isclose(steps[1:], steps[:-1], rtol=1e-2, atol=0)) + 1
-    bounds = np.array([0, *changes, len(steps)])
-    longest = np.diff(bounds).argmax()
-    stretch = slice(bounds[longest], bounds[longest + 1] + 1)
-    # Steps that drift slowly, as in a logarithmic sweep, are alike in pairs but not even.
-    chosen = frequency[stretch]
-    even = np.linspace(chosen[0], chosen[-1], len(chosen))
-    drifts = len(chosen) > 2 and np.abs(chosen - even).max() > 0.05 * (even[1] - even[0])
-    return slice(0, 2) if drifts else stretch

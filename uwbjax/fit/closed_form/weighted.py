@@ -10,10 +10,11 @@ import jax
 import numpy as np
 from scipy.linalg import orth
 
-from uwbjax.fit.closed_form.search import Box, Fits, Problem
+from uwbjax.fit.closed_form.problem import Problem
 from uwbjax.fit.closed_form.spectra import DelayBins, Spectra, delay_bins, simulated
-from uwbjax.fit.positions import by_position, resampled_means, tail_share
+from uwbjax.fit.search import Box, Fits
 from uwbjax.model.channel import Channel
+from uwbjax.numerics.resampling import by_position, resampled_means, tail_share
 
 _ROUNDS = (2000, 12000)  # simulated records; half of the last round is kept for calibration
 

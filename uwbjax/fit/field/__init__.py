@@ -1,0 +1,1 @@
+"""Methods for field campaigns, where each record has its own gain, flight time and noise."""

@@ -1,0 +1,131 @@
+"""A test for clusters that assumes no shape for the mean delay profile."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from scipy import stats
+
+from uwbjax.fit.field import synthetic
+from uwbjax.fit.field.likeness import Likeness
+from uwbjax.fit.result import ClusterTest
+from uwbjax.measured.conditioning.campaign import Campaign, typical_spread
+from uwbjax.measured.conditioning.receiver import LEAST_PEAK, Profiles, Receiver
+from uwbjax.model.channel import Channel
+from uwbjax.model.presets import preset
+from uwbjax.numerics.resampling import by_position
+
+LEVEL = 0.04  # leaves room under 5 % for what the t-test only approximates
+FEWEST_POSITIONS = 15
+# `no_clusters` must rule these out, stretched to the campaign's delay spread: the standards'
+# rarest clusters, their most overlapping ones, and the densest of Derpich and Feick.
+REFERENCES = ("cm1", "cm2", "set_e")
+_SIMULATED = 48 * synthetic.BATCH
+
+
+def verdict_on(campaign: Campaign) -> ClusterTest:
+    receiver, positions = campaign.receiver, len(np.unique(campaign.position))
+    if receiver.of_power:
+        why = "Power against frequency has no delay profile, which a test for clusters needs."
+        return ClusterTest("inconclusive", None, why)
+    if campaign.spread < receiver.pulse_reach / 2 or receiver.length < 16 * receiver.cell:
+        why = "The band is too narrow: the pulse is nearly as long as the channel."
+        return ClusterTest("inconclusive", None, why)
+    if positions < FEWEST_POSITIONS:
+        why = f"The test needs {FEWEST_POSITIONS} independent positions; about 50 show clear clusters."
+        return ClusterTest("inconclusive", None, why, positions_needed=50)
+
+    p_value = _scored(campaign, wary=True).p_value
+    if p_value < LEVEL:
+        why = "Neighbouring delays rise and fall together, as under no profile of independent rays."
+        return ClusterTest("clusters", p_value, why)
+    keen = _scored(campaign, wary=False)
+    weakest = _weakest_effect(campaign, keen)
+    if keen.p_value >= LEVEL / 2 and positions >= 50 and keen.mean + 1.96 * keen.error < weakest:
+        why = (
+            "Neighbouring delays vary independently. That rules out clusters as marked as those of "
+            "CM1 (ΛΓ = 0.17), CM2 (ΛΓ = 2.2, γ > Γ) or set E (ΛΓ = 15), at this delay spread."
+        )
+        return ClusterTest("no_clusters", p_value, why)
+    if (effect := max(weakest, keen.mean)) <= 0:
+        why = "No clusters show, but at this bandwidth and noise weak ones never would."
+        return ClusterTest("inconclusive", p_value, why)
+    needed = int(float(f"{positions * max(2, (2.8 * keen.error / effect) ** 2):.2g}"))
+    why = "No clusters show, but weak ones would not."
+    if keen.p_value < LEVEL / 2:
+        why = "There are either dense clusters, or decay times that differ between positions."
+    return ClusterTest(
+        "inconclusive", p_value, f"{why} About {needed} positions would settle it.", needed
+    )
+
+
+class _Scored(NamedTuple):
+    likeness: Likeness
+    form: np.ndarray
+    cap: float
+    mean: float
+    error: float
+    p_value: float
+
+
+def _scored(campaign: Campaign, wary: bool) -> _Scored:
+    power = np.asarray(campaign.profiles.power)
+    likeness = Likeness(campaign.receiver, campaign.spread, wary)
+    form = likeness.form(power)
+    scores = by_position(likeness.scores(power, form, campaign.position), campaign.position)
+    # A few great bursts would swamp the standard error. Capping them can only lower the mean.
+    cap = 5 * float(np.median(np.abs(scores)))
+    scores = np.minimum(scores, cap)
+    mean, error = float(scores.mean()), float(stats.sem(scores)) + 1e-30
+    p_value = max(float(stats.t.sf(mean / error, len(scores) - 1)), 1e-12)
+    return _Scored(likeness, form, cap, mean, error, p_value)
+
+
+def _weakest_effect(campaign: Campaign, scored: _Scored) -> float:
+    """The least mean score among the references, less its standard error."""
+    # Rounded, so that campaigns of one set-up share the simulations.
+    spread = 2 ** (round(8 * math.log2(campaign.spread)) / 8)
+    levels = synthetic.usual_levels(campaign)
+    effects = []
+    for name in REFERENCES:
+        power = _reference(name, campaign.receiver, spread, tuple(levels))
+        scores = np.minimum(
+            scored.likeness.scores(power, scored.form, np.arange(len(power))), scored.cap
+        )
+        effects.append(scores.mean() - stats.sem(scores))
+    return float(min(effects))
+
+
+@lru_cache(maxsize=12)
+def _reference(
+    name: str, receiver: Receiver, spread: float, levels: tuple[float, ...]
+) -> np.ndarray:
+    """Profiles of the preset, stretched in delay until it shows the `spread`."""
+
+    def drawn(channel: Channel, count: int) -> Profiles:
+        key = jax.random.key(0, impl="threefry2x32")
+        return synthetic.gathered(
+            synthetic.observed(key, channel, receiver, np.array(levels), count, _whole)
+        )
+
+    channel = preset(name)
+    stretch = spread / (channel.cluster_decay * 0.7 + channel.ray_decay * 0.5)
+    for _ in range(2):
+        stretch *= spread / typical_spread(receiver, drawn(_stretched(channel, stretch), 1024))
+    power = np.asarray(drawn(_stretched(channel, stretch), _SIMULATED).power)
+    return power[power.max(axis=1) > LEAST_PEAK]
+
+
+def _whole(receiver: Receiver, profiles: Profiles) -> Profiles:
+    return profiles
+
+
+def _stretched(channel: Channel, factor: float) -> Channel:
+    return channel.replace(
+        cluster_rate=channel.cluster_rate / factor,
+        ray_rate=channel.ray_rate / factor,
+        cluster_decay=channel.cluster_decay * factor,
+        ray_decay=channel.ray_decay * factor,
+    )

@@ -1,0 +1,191 @@
+"""Two small networks, trained once for a set-up on channels from all over the range.
+
+The first turns a record's features into a few summaries. It is trained as the statistics of an
+exponential family, so that their mean over a campaign keeps most of what the records say. The
+second gives the mean of the summaries, and of the plain statistics, as a function of the channel.
+"""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array
+
+from uwbjax.fit.field import synthetic
+from uwbjax.fit.field.space import Space
+from uwbjax.fit.field.statistics import Statistics, statistics
+from uwbjax.fit.result import Progress
+from uwbjax.measured.conditioning.receiver import Receiver
+from uwbjax.simulate.devices import in_parallel
+
+SUMMARIES = 10
+_CHANNELS_PER_PARAMETER = 400
+_SUMMARY_STEPS, _MEAN_STEPS = 5000, 6000
+_BATCH = 256
+
+Layers = list[tuple[Array, Array]]
+
+
+class Network(eqx.Module):
+    """A perceptron on standardised inputs."""
+
+    center: Array
+    scale: Array
+    layers: Layers
+
+    def __call__(self, inputs: Array) -> Array:
+        # The bound keeps a record unlike any simulated one from dominating a mean.
+        return _forward(self.layers, jnp.clip((inputs - self.center) / self.scale, -5, 5))
+
+    def at(self, inputs: np.ndarray) -> np.ndarray:
+        """The outputs for any number of rows, with one compilation."""
+        padded = np.pad(inputs, ((0, -len(inputs) % synthetic.BATCH), (0, 0)))
+        parts = [_apply(self, part) for part in np.split(padded, len(padded) // synthetic.BATCH)]
+        return np.concatenate(parts, dtype=float)[: len(inputs)]
+
+
+class Emulator(eqx.Module):
+    """Its statistics are whitened: they have about unit covariance among one channel's records."""
+
+    summarise: Network
+    mean: Network
+    offset: Array
+    whitening: Array
+
+    def of(self, records: Statistics) -> np.ndarray:
+        """[records, statistics]: the summaries, then the plain statistics, whitened."""
+        return (_joined(self.summarise, records) - np.asarray(self.offset)) @ np.asarray(
+            self.whitening
+        ).T
+
+
+def train(space: Space, receiver: Receiver, levels: np.ndarray, progress: Progress) -> Emulator:
+    """Nothing here depends on a campaign's records or on the user's seed."""
+    simulation_key, summary_key, mean_key = jax.random.split(
+        jax.random.key(0, impl="threefry2x32"), 3
+    )
+    points = space.points(_CHANNELS_PER_PARAMETER * int(np.clip(space.box.free.sum(), 1, 5)))
+
+    def draw(index: int) -> Statistics:
+        where = (receiver, levels, synthetic.BATCH, statistics, index * synthetic.BATCH)
+        return synthetic.gathered(
+            synthetic.observed(simulation_key, space.channel(points[index]), *where)
+        )
+
+    batches = []
+    for batch in in_parallel(draw, range(len(points))):
+        batches.append(batch)
+        progress("Simulating the range of channels", 0.1 + 0.45 * len(batches) / len(points))
+    records = jax.tree.map(lambda *parts: np.stack(parts), *batches)  # [channels, records, ...]
+
+    # Each network has its own half, or the second would learn the first one's overfitting.
+    progress("Learning the summaries", 0.55)
+    half = synthetic.BATCH // 2
+    summarise = _train_summaries(summary_key, points, records.features[:, :half])
+    rest = Statistics(*(x[:, half:].reshape(-1, *x.shape[2:]) for x in records))
+    values = _joined(summarise, rest).reshape(len(points), half, -1)
+    weights = records.is_heard[:, half:, None] + 1e-6
+    means = np.sum(weights * values, axis=1) / weights.sum(axis=1)
+    within = np.cov((values - means[:, None])[records.is_heard[:, half:]].T)
+    whitening = np.linalg.inv(np.linalg.cholesky(within + 1e-4 * np.diag(np.diag(within) + 1e-6)))
+
+    progress("Learning their means", 0.7)
+    offset = means.mean(axis=0)
+    mean = _train_means(mean_key, points, (means - offset) @ whitening.T)
+    return Emulator(summarise, mean, jnp.asarray(offset), jnp.asarray(whitening))
+
+
+def _joined(summarise: Network, records: Statistics) -> np.ndarray:
+    return np.column_stack([summarise.at(np.asarray(records.features)), records.plain])
+
+
+def _train_summaries(key: Array, points: np.ndarray, features: np.ndarray) -> Network:
+    summary_key, natural_key, batch_key = jax.random.split(key, 3)
+    flat = features.reshape(-1, features.shape[-1])
+    center, scale = flat.mean(axis=0), flat.std(axis=0) + 1e-3
+    inputs = np.clip((features - center) / scale, -5, 5)
+    start = (
+        _layers(summary_key, [flat.shape[1], 96, 64, SUMMARIES]),
+        _layers(natural_key, [points.shape[1], 48, 48, SUMMARIES + 1]),
+    )
+    data = (inputs, _standardised(points)[0])
+    layers = _minimise(_contrast, batch_key, start, data, _SUMMARY_STEPS, 4e-3)[0]
+    return Network(jnp.asarray(center), jnp.asarray(scale), layers)
+
+
+def _train_means(key: Array, points: np.ndarray, means: np.ndarray) -> Network:
+    start_key, batch_key = jax.random.split(key)
+    inputs, center, scale = _standardised(points)
+    start = _layers(start_key, [points.shape[1], 64, 64, means.shape[1]])
+    layers = _minimise(_squared_error, batch_key, start, (inputs, means), _MEAN_STEPS, 1e-2)
+    return Network(jnp.asarray(center), jnp.asarray(scale), layers)
+
+
+def _contrast(networks: tuple[Layers, Layers], key: Array, features: Array, points: Array) -> Array:
+    """The loss in telling which of a batch of channels gave each record."""
+    channel, record = jax.random.randint(key, (2, _BATCH), 0, np.array(features.shape[:2])[:, None])
+    summaries = _forward(networks[0], features[channel, record])
+    natural = _forward(networks[1], points[channel])
+    logits = summaries @ natural[:, 1:].T + natural[:, 0]
+    return optax.softmax_cross_entropy_with_integer_labels(logits, jnp.arange(_BATCH)).mean()
+
+
+def _squared_error(layers: Layers, key: Array, points: Array, means: Array) -> Array:
+    chosen = jax.random.randint(key, (_BATCH,), 0, len(points))
+    return optax.huber_loss(_forward(layers, points[chosen]), means[chosen], delta=0.3).mean()
+
+
+@partial(jax.jit, static_argnames=("loss", "steps", "rate"))
+def _minimise(
+    loss: Callable[..., Array],
+    key: Array,
+    start: Any,
+    data: tuple[Any, ...],
+    steps: int,
+    rate: float,
+) -> Any:
+    schedule = optax.warmup_cosine_decay_schedule(0, rate, steps // 20, steps)
+    optimizer = optax.adamw(schedule, b2=0.99, weight_decay=0.03)
+
+    def step(carry: tuple[Any, Any], key: Array) -> tuple[tuple[Any, Any], None]:
+        weights, state = carry
+        updates, state = optimizer.update(jax.grad(loss)(weights, key, *data), state, weights)
+        return (optax.apply_updates(weights, updates), state), None
+
+    return jax.lax.scan(step, (start, optimizer.init(start)), jax.random.split(key, steps))[0][0]
+
+
+def _layers(key: Array, sizes: list[int]) -> Layers:
+    rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+    shapes = itertools.pairwise(sizes)
+    return [
+        (jnp.asarray(rng.normal(size=shape) / shape[0] ** 0.5), jnp.zeros(shape[1]))
+        for shape in shapes
+    ]
+
+
+def _forward(layers: Layers, values: Array) -> Array:
+    for index, (weights, bias) in enumerate(layers):
+        values = jax.nn.silu(values) if index else values
+        values = jnp.matmul(values, weights, precision="highest") + bias
+    return values
+
+
+def _standardised(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A parameter that is held gets an infinite scale, so that it has no say."""
+    center, scale = (
+        points.mean(axis=0),
+        np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1e30),
+    )
+    return (points - center) / scale, center, scale
+
+
+@jax.jit
+def _apply(network: Network, inputs: Array) -> Array:
+    return network(inputs)

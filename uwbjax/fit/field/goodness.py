@@ -1,0 +1,48 @@
+"""Whether the fitted channel could have given the campaign, and if not, where it fails."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import orth
+
+from uwbjax.fit import search
+from uwbjax.fit.field.emulator import SUMMARIES, Emulator
+from uwbjax.fit.field.matching import Match
+from uwbjax.fit.field.statistics import ASPECTS
+from uwbjax.fit.search import Box
+from uwbjax.numerics.resampling import resampled_means, tail_share
+
+LEVEL = 0.01
+_REPLICAS = 999
+
+
+class Goodness(NamedTuple):
+    p_value: float
+    misfit: float  # the cost as a multiple of the usual one
+    aspects: dict[str, float]  # the p-value of each alone; "texture" is the learned summaries
+
+
+def goodness(
+    rng: np.random.Generator, found: Match, emulator: Emulator, box: Box, positions: int
+) -> Goodness:
+    """The cost, beside that of simulated campaigns of the same size, each fitted linearly."""
+    point, whitening = found.fits.best()[0], found.model.whitening
+    errors = resampled_means(rng, found.pool, positions, _REPLICAS)
+    errors += rng.multivariate_normal(np.zeros(len(whitening)), found.emulator_error, _REPLICAS)
+    is_inside = (point > box.low) & (point < box.high)
+    fitted = orth(np.asarray(search.jacobian(found.model, point), float)[:, is_inside], rcond=1e-3)
+    replicas = errors @ whitening.T
+    replicas -= replicas @ fitted @ fitted.T
+    residuals = np.vstack([found.target - np.asarray(found.model(point), float), replicas])
+    costs = np.sum(residuals**2, axis=1)
+
+    # Back in the statistics' own terms, each aspect is judged by its spread before fitting too,
+    # so that one which the fit can match exactly is not blamed for rounding.
+    to_own = np.linalg.inv(whitening @ np.asarray(emulator.whitening, float))
+    own, edges = residuals @ to_own.T, np.cumsum([0, SUMMARIES, *ASPECTS.values()])
+    aspects = {}
+    for name, start, stop in zip(("texture", *ASPECTS), edges, edges[1:], strict=False):
+        part, rows = own[:, start:stop], to_own[start:stop]
+        distances = np.sum(part @ np.linalg.inv(rows @ rows.T) * part, axis=1)
+        aspects[name] = tail_share(distances[0], distances[1:])
+    return Goodness(tail_share(costs[0], costs[1:]), float(costs[0] / costs[1:].mean()), aspects)

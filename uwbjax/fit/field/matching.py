@@ -1,0 +1,167 @@
+"""Matching a campaign's mean statistics with simulated ones.
+
+The emulator finds the neighbourhood, but errs by more than a large campaign's own noise. So
+further rounds simulate the channels that could fit, with the campaign's own noise levels, and a
+Gaussian process on what the emulator got wrong there corrects it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from uwbjax.fit import search
+from uwbjax.fit.field import synthetic
+from uwbjax.fit.field.emulator import Emulator, Network
+from uwbjax.fit.field.space import Space
+from uwbjax.fit.field.statistics import statistics
+from uwbjax.fit.result import Progress
+from uwbjax.fit.search import Box, Fits
+from uwbjax.measured.conditioning.campaign import Campaign
+from uwbjax.numerics.gaussian_process import Smooth, regress
+from uwbjax.simulate.devices import in_parallel
+
+# Each round explores as widely as the errors of this many positions, or of a quarter of the real
+# number if that is fewer.
+_ROUNDS = (10, 40, math.inf)
+_POOL = 32 * synthetic.BATCH
+_EMULATOR_ERROR = 0.2  # in units of one record's spread
+_CENTERS = len(_ROUNDS) * search.BATCH + 1
+
+
+class Model(eqx.Module):
+    """The corrected emulator, in units of the standard errors of a campaign's mean."""
+
+    mean: Network
+    correction: Smooth
+    whitening: np.ndarray
+
+    def __call__(self, point: Array) -> Array:
+        statistics = self.mean(point) + self.correction(point)
+        return jnp.matmul(self.whitening, statistics, precision="highest")
+
+
+class Match(NamedTuple):
+    model: Model
+    target: np.ndarray  # the campaign's mean statistics, whitened by the model
+    fits: Fits  # from every start
+    pool: np.ndarray  # [records, statistics] simulated at the fit, less their mean
+    emulator_error: np.ndarray  # [statistics, statistics] the covariance that remains of it
+
+    def solve(self, starts: np.ndarray, box: Box, errors: np.ndarray | None = None) -> Fits:
+        """Fits to the campaign, or to replicas of it that differ by `errors`."""
+        shift = 0 if errors is None else errors @ self.model.whitening.T
+        return search.solve(self.model, self.target + shift, starts, box)
+
+
+def match(
+    key: Array,
+    campaign: Campaign,
+    values: np.ndarray,
+    space: Space,
+    emulator: Emulator,
+    progress: Progress,
+) -> Match:
+    """Fit the mean of `values` [positions, statistics]."""
+    rng, levels = (
+        np.random.default_rng(np.asarray(jax.random.key_data(key))),
+        synthetic.noise_levels(campaign),
+    )
+    positions, size = values.shape
+    mean, starts = values.mean(axis=0), space.points(search.BATCH)
+    seen = _Seen(emulator.mean, [], [], [])
+
+    def simulate(points: np.ndarray, count: int) -> list[np.ndarray]:
+        round_key = jax.random.fold_in(key, len(seen.points))
+
+        def one(index: int) -> np.ndarray:
+            where = (campaign.receiver, levels, count, statistics, index * count)
+            drawn = synthetic.gathered(
+                synthetic.observed(round_key, space.channel(points[index]), *where)
+            )
+            return emulator.of(drawn)[drawn.is_heard | (drawn.is_heard.sum() < 2)]
+
+        return seen.add(points, list(in_parallel(one, range(len(points)))))
+
+    def fitted(
+        correction: Smooth, covariance: np.ndarray, error: np.ndarray, best: np.ndarray
+    ) -> Match:
+        whitening = _inverse_root(covariance / positions + error)
+        model = Model(emulator.mean, _padded(correction), whitening)
+        fits = search.solve(
+            model, whitening @ mean, np.vstack([best, starts[len(best) :]]), space.box
+        )
+        return Match(model, whitening @ mean, fits, np.zeros((0, size)), error)
+
+    covariance, error = np.eye(size), _EMULATOR_ERROR**2 * np.eye(size)
+    nothing = Smooth(starts[:1], np.ones(()), np.zeros((1, size)))
+    found = fitted(nothing, covariance, error, starts[:0])
+    for index, most in enumerate(_ROUNDS):
+        progress("Simulating near the fit", 0.75 + 0.05 * index)
+        spread = covariance / min(positions / 4, most) + error
+        errors = rng.multivariate_normal(np.zeros(size), spread, search.BATCH)
+        # Half from the best fit, and half from all that come near it, so that twins are explored.
+        near = found.fits.within(25 + found.fits.costs.min() / 2).modes()
+        origins = np.resize(np.vstack([near[:1].repeat(len(near), axis=0), near]), starts.shape)
+        design = found.solve(origins, space.box, errors).points
+        batches = min(math.ceil(positions / 600), 16) if most == math.inf else 1
+        records = simulate(design, batches * synthetic.BATCH)
+        covariance = _covariance(np.vstack(records))
+        correction, error_at = seen.correction(covariance)
+        error = error_at(found.fits.best()[0])
+        found = fitted(correction, covariance, error, found.fits.modes())
+
+    progress("Simulating near the fit", 0.9)
+    (pool,) = simulate(found.fits.best()[0][None], _POOL)
+    covariance = _covariance(pool)
+    correction, error_at = seen.correction(covariance)
+    error = error_at(found.fits.best()[0])
+    return fitted(correction, covariance, error, found.fits.modes())._replace(pool=pool)
+
+
+class _Seen(NamedTuple):
+    """All that has been simulated so far, as the emulator's errors at those points."""
+
+    emulated: Network
+    points: list[np.ndarray]
+    errors: list[np.ndarray]
+    counts: list[int]
+
+    def add(self, points: np.ndarray, records: list[np.ndarray]) -> list[np.ndarray]:
+        """Note each point's records, and return them less their mean."""
+        means = np.array([x.mean(axis=0) for x in records])
+        self.points.extend(points)
+        self.errors.extend(means - self.emulated.at(points))
+        self.counts.extend(map(len, records))
+        return [x - mean for x, mean in zip(records, means, strict=True)]
+
+    def correction(
+        self, covariance: np.ndarray
+    ) -> tuple[Smooth, Callable[[np.ndarray], np.ndarray]]:
+        """The smooth correction, and the covariance of its error at a point."""
+        root = np.linalg.cholesky(covariance)
+        whitened = np.linalg.solve(root, np.array(self.errors).T).T
+        regression = regress(np.array(self.points), whitened, np.array(self.counts))
+        smooth = regression.mean
+        correction = Smooth(smooth.centers, smooth.length, smooth.weights @ root.T)
+        return correction, lambda point: root @ regression.covariance(point) @ root.T
+
+
+def _padded(smooth: Smooth) -> Smooth:
+    """With as many centers as the last round has, so that the solver compiles once."""
+    padding = ((0, _CENTERS - len(smooth.centers)), (0, 0))
+    return Smooth(np.pad(smooth.centers, padding), smooth.length, np.pad(smooth.weights, padding))
+
+
+def _covariance(centred: np.ndarray) -> np.ndarray:
+    # The ridge keeps a statistic that this channel happens to hold still from ruling the fit.
+    return centred.T @ centred / len(centred) + 3e-3 * np.eye(centred.shape[1])
+
+
+def _inverse_root(covariance: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(np.linalg.cholesky(covariance))

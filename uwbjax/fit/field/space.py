@@ -1,0 +1,82 @@
+"""The parameters that the simulation method fits, and the range that it searches."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from uwbjax.errors import InputError
+from uwbjax.fit.field.synthetic import MOST_BOTH, MOST_CLUSTERS, MOST_RAYS
+from uwbjax.fit.search import NOTHING, PRODUCTS, RATES_AND_DECAYS, Box
+from uwbjax.measured.conditioning.campaign import Campaign
+from uwbjax.model.channel import Channel
+from uwbjax.model.fading import Lognormal
+
+# A point holds the logarithms of the first four, and the two spreads in units of `_DB`.
+NAMES = (*RATES_AND_DECAYS, "cluster_fading_db", "ray_fading_db")
+_DB = 3.0
+_LEAST = np.log([0.03, 0.3, 1e-9])  # ΛΓ, λγ and their product
+_MOST = np.log([MOST_CLUSTERS, MOST_RAYS, MOST_BOTH])
+
+
+def values_of(point: np.ndarray) -> np.ndarray:
+    """The parameters in their own units."""
+    return np.append(np.where(point[:4] == NOTHING, 0, np.exp(point[:4])), _DB * point[4:])
+
+
+class Space(NamedTuple):
+    """Channels like `family`, with the parameters that `box` leaves free."""
+
+    family: Channel
+    box: Box
+
+    def channel(self, point: np.ndarray) -> Channel:
+        *values, ray_db = values_of(point)
+        channel = self.family.replace(**dict(zip(NAMES, values, strict=False)))
+        return channel.replace(ray_fading=Lognormal(ray_db)) if self.box.free[-1] else channel
+
+    def points(self, count: int) -> np.ndarray:
+        """[count, parameters], spread over the range, and more thinly where rays are many."""
+        low, high, least, most = self.box
+        points = low + (high - low) * qmc.Sobol(len(low), rng=0).random(2**16)
+        products = points[:, :4] @ PRODUCTS.T
+        is_inside = np.all((products >= least) & (products <= most), axis=1)
+        cost = np.sqrt(1 + np.exp(products) @ [1 / 4, 1 / 100, 1 / 100])
+        is_drawn = np.random.default_rng(0).random(len(cost)) * cost < cost.min()
+        inside = points[is_inside & is_drawn]
+        if len(inside) < count:
+            raise InputError(
+                "The given rates and decays leave nothing to search at this campaign's delay "
+                "spread. Check their units, or add them to free."
+            )
+        return inside[:count]
+
+
+def space_for(campaign: Campaign, channel: Channel, free: Collection[str]) -> Space:
+    """A range scaled to the campaign's delay spread and resolution."""
+    is_lognormal = isinstance(channel.ray_fading, Lognormal)
+    if "ray_fading_db" in free and not is_lognormal:
+        raise InputError(
+            "ray_fading_db can be fitted only if the channel's ray_fading is lognormal."
+        )
+    if campaign.receiver.center == 0:
+        channel = channel.replace(phase="uniform")
+    scale, resolution = campaign.scale, campaign.receiver.resolution
+    low = np.log([0.03 / 8 / scale, 0.2 / scale, scale / 4, max(scale / 40, resolution / 10)])
+    high = np.log([4 * MOST_CLUSTERS / scale, 16 / resolution, 8 * scale, 2.5 * scale])
+    low, high = np.append(low, [0, 0]), np.append(high, [8 / _DB, 8 / _DB])
+
+    logs = [math.log(x) if (x := getattr(channel, name)) else NOTHING for name in RATES_AND_DECAYS]
+    ray_db = channel.ray_fading.db if isinstance(channel.ray_fading, Lognormal) else 0.0
+    given = np.array([*logs, channel.cluster_fading_db / _DB, ray_db / _DB])
+    is_free = np.isin(NAMES, list(free))
+    # A product is bounded only where the search can move its rate.
+    is_bound = np.array([is_free[0], is_free[1], is_free[0] and is_free[1]])
+    least, most = np.where(is_bound, _LEAST, -np.inf), np.where(is_bound, _MOST, np.inf)
+    box = Box(np.where(is_free, low, given), np.where(is_free, high, given), least, most)
+    # What the box holds, and what no statistic sees, is blanked: equal set-ups get equal spaces.
+    blank = dict.fromkeys((*RATES_AND_DECAYS, "power"), 1.0) | {"cluster_fading_db": 0.0}
+    family = channel.replace(**blank, los=True, shadowing_db=0.0, frequency_gain=None)
+    return Space(family.replace(ray_fading=Lognormal(0)) if is_free[-1] else family, box)

@@ -1,0 +1,1 @@
+"""From records as measured to delay profiles that can be compared: band, noise, first path."""
