@@ -95,7 +95,8 @@ def identify(
             found = found or run(method)
         else:
             found = run(method)
-        origin = provenance(int(seed), data.sources)
+        calibration = {} if options.calibration is None else options.calibration.sources
+        origin = provenance(int(seed), data.sources | calibration)
     return Identification(
         method=method,
         records=data.records,

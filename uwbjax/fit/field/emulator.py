@@ -132,7 +132,7 @@ def _contrast(networks: tuple[Layers, Layers], key: Array, features: Array, poin
     channel, record = jax.random.randint(key, (2, _BATCH), 0, np.array(features.shape[:2])[:, None])
     summaries = _forward(networks[0], features[channel, record])
     natural = _forward(networks[1], points[channel])
-    logits = summaries @ natural[:, 1:].T + natural[:, 0]
+    logits = jnp.matmul(summaries, natural[:, 1:].T, precision="highest") + natural[:, 0]
     return optax.softmax_cross_entropy_with_integer_labels(logits, jnp.arange(_BATCH)).mean()
 
 

@@ -97,7 +97,8 @@ def by_simulation(
         conditioning=campaign.report,
         checks={
             "p_values": None if fit is None else fit.aspects,
-            "median_rms_delay_spread_ns": spreads,
+            "median_rms_delay_spread_ns": spreads
+            | {"of_autocorrelation": campaign.receiver.of_power},
         },
     )
 
