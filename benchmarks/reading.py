@@ -2,6 +2,7 @@
 
 python -m benchmarks.reading [growth] [peer] [grouping]
 
+Times are CPU time, which other work on the machine disturbs less.
 Memory is read from /proc, so `growth` needs Linux.
 """
 
@@ -39,9 +40,9 @@ def text(*columns: np.ndarray, separator: str) -> str:
     return row * len(columns[0]) % tuple(np.column_stack(columns).ravel().tolist())
 
 
-def touchstone_files(folder: Path, count: int) -> Path:
-    for index, h in enumerate(channels(count, SWEEP)):
-        rows = text(SWEEP * 1e9, *[h.real, h.imag] * 4, separator=" ")
+def touchstone_files(folder: Path, count: int, frequency: np.ndarray = SWEEP) -> Path:
+    for index, h in enumerate(channels(count, frequency)):
+        rows = text(frequency * 1e9, *[h.real, h.imag] * 4, separator=" ")
         (folder / f"{index}.s2p").write_text("! A sweep\n# Hz S RI R 50\n" + rows)
     return folder
 
@@ -77,10 +78,10 @@ def megabytes(field: str) -> float:
 
 
 def cost(path: Path, count: int) -> tuple[float, float]:
-    """The seconds and the peak of added memory [MB] that loading takes."""
-    before, start = megabytes("VmRSS:"), time.perf_counter()
+    """The CPU seconds and the peak of added memory [MB] that loading takes."""
+    before, start = megabytes("VmRSS:"), time.process_time()
     data = load(path)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     assert data.records == data.independent_records == count
     return seconds, megabytes("VmHWM:") - before
 
@@ -107,21 +108,27 @@ def growth() -> None:
 
 
 def peer() -> None:
+    for count, points in ((1000, 101), (1000, 201), (250, 1601)):
+        race(count, points)
+
+
+def race(count: int, points: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        files = sorted(touchstone_files(Path(folder), 1000).iterdir(), key=lambda p: int(p.stem))
+        touchstone_files(Path(folder), count, np.linspace(3.5, 4.5, points))
+        files = sorted(Path(folder).iterdir(), key=lambda p: int(p.stem))
         readers: dict[str, Callable[[], np.ndarray]] = {
             "uwbjax.load": lambda: load(folder).values,
             "skrf Touchstone": lambda: np.array([Touchstone(f).s[:, 1, 0] for f in files]),
             "skrf Network": lambda: np.array([skrf.Network(f).s[:, 1, 0] for f in files]),
         }
         best, expected = dict.fromkeys(readers, np.inf), load(folder).values
-        for name, read in [*readers.items()] * 3:
-            start = time.perf_counter()
+        for name, read in [*readers.items()] * 5:
+            start = time.process_time()
             values = read()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], time.process_time() - start)
             np.testing.assert_array_equal(values, expected)
-    for name, seconds in best.items():
-        print(f"{name:<16}{seconds:6.2f} s, {seconds / best['uwbjax.load']:.2f} times that of load")
+    times = (f"{name} {t:.2f} s (x{t / best['uwbjax.load']:.2f})" for name, t in best.items())
+    print(f"{count} files of {points} points:", ", ".join(times), flush=True)
 
 
 def positions(values: np.ndarray) -> list[int]:

@@ -80,6 +80,12 @@ def test_a_damaged_file_is_left_out_only_if_it_is_the_exception(write, tmp_path,
     assert "b.s2p" in refused(sorted(tmp_path.iterdir()))
 
 
+def test_a_calibration_among_the_sweeps_is_pointed_out(write, tmp_path):
+    write("local_1.s2p", sweep(1))
+    write("thru_0.s2p", sweep(2))
+    assert f"may be calibrations: {tmp_path / 'thru_0.s2p'}." in str(load(tmp_path).notes)
+
+
 def test_nothing_to_read(write, tmp_path, refused):
     assert "no measurements" in refused(tmp_path)
     assert "no such file" in refused(tmp_path / "absent.csv")

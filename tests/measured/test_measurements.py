@@ -42,7 +42,7 @@ def test_independent_draws_stay_independent(draw, law):
 def test_shuffled_repeats_are_found(draw, law):
     rng = np.random.default_rng(11)
     truth = rng.permutation(np.repeat(np.arange(36), 8))
-    for data in in_every_form(in_the_field(rng, draw(rng, law, 36, BAND)[truth]))[:2]:
+    for data in in_every_form(in_the_field(rng, draw(rng, law, 36, BAND)[truth]))[:3]:
         assert len(set(zip(truth, data.position, strict=True))) == data.independent_records
         assert data.independent_records * 0.8**2 <= 36  # an interval 0.8 as wide, at worst
         assert "same echoes" in str(data.notes)

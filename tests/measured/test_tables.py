@@ -354,6 +354,14 @@ def test_damage_is_named(write, refused, text, cause):
     assert cause in message
 
 
+def test_a_short_last_number_is_a_cut_only_in_a_fixed_format(write, refused):
+    levels = -60 - np.arange(1, 41) * 0.25
+    free = "freq,dB\n" + rows(3 + np.arange(40) / 100, levels).rstrip()
+    assert load(write("a.csv", free)).values[0, -1] == pytest.approx(1e-7)
+    fixed = "freq,dB\n" + rows(3 + np.arange(40) / 100, [f"{level:.2f}" for level in levels])
+    assert "stops inside a number" in refused(write("a.csv", fixed[:-5]))
+
+
 def test_an_unfinished_record_of_a_long_table_is_counted(write, campaign):
     frequency, values = campaign
     data = load(write("a.csv", "record,freq,re,im\n" + rows(*long(frequency, values, slice(-9)))))

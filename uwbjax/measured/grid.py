@@ -30,6 +30,12 @@ def unrounded(axis: np.ndarray) -> np.ndarray:
     return axis
 
 
+def rounding_notes(stored: np.ndarray, even: np.ndarray) -> list[str]:
+    """A note if making an axis even has moved it by more than a hundredth of its step."""
+    moved = "The axis has few digits; it was taken as the even grid that they round."
+    return [] if same_grid(stored, even) else [moved]
+
+
 def in_units(values: np.ndarray, size: float) -> np.ndarray:
     """`values` times a power of ten. Dividing by 1e9 is exact where multiplying by 1e-9 is not."""
     return values / round(1 / size) if size < 1 else values * size
@@ -58,7 +64,8 @@ def ordered(
         # Averaging two readings whose phase has drifted would dent the response.
         notes.append(f"Merged the repeated points at {listed(joints)}: the first of each is kept.")
         axis, values = axis[is_new], values[:, is_new]
-    axis = unrounded(axis)
+    stored, axis = axis, unrounded(axis)
+    notes += rounding_notes(stored, axis)
     if not is_even(axis):
         steps = np.diff(axis)
         notes.append(
@@ -70,8 +77,8 @@ def ordered(
 
 def same_grid(one: np.ndarray, other: np.ndarray) -> bool:
     """Whether two axes agree to a hundredth of their mean step."""
-    if len(one) != len(other):
-        return False
+    if one is other or len(one) != len(other):
+        return one is other
     step = np.ptp(one) / (len(one) - 1) if len(one) > 1 else 1e-6 * abs(one[0])
     return bool(np.abs(one - other).max() <= 0.01 * step)
 

@@ -15,8 +15,9 @@ _CORRELATION = 0.5  # the least, of fine structures, that joins two records
 _MARGIN = 10.0  # nats of evidence that join two records
 _NEAR = 7.0  # nats that keep a record in the group that it was joined to
 _ALL_PAIRS = 64  # up to this many records, every pair is compared
-_LEAF = 2048  # records among which nearest neighbours are sought exactly
+_LEAF = 1024  # records among which nearest neighbours are sought exactly
 _NEIGHBOURS = 5
+_NOT_FAR, _CLOSE = 0.3, 0.5  # cosines of sketches, for the nearest neighbour and for further ones
 
 
 def numbered(labels: np.ndarray) -> np.ndarray:
@@ -65,7 +66,9 @@ def _alike(
     is_open = ~alike
     if len(prints.echoes) > _ALL_PAIRS:
         for rows in fourier.chunks(len(one), prints.sketch.shape[1]):
-            is_open[rows] &= np.vecdot(prints.sketch[one[rows]], prints.sketch[other[rows]]) > 0.3
+            is_open[rows] &= (
+                np.vecdot(prints.sketch[one[rows]], prints.sketch[other[rows]]) > _NOT_FAR
+            )
     # Luck earns this test half as much: its measure is stricter than a likelihood.
     alike[is_open] = prints.cancellation_test(one[is_open], other[is_open]) > margin + tries / 2
     return alike
@@ -86,26 +89,29 @@ def _candidates(prints: Fingerprints) -> tuple[np.ndarray, np.ndarray]:
     pairs = [np.stack([np.arange(count - 1), np.arange(1, count)])]
     rng = np.random.default_rng(0)
     for _ in range(1 if count <= _LEAF else 3):  # a cut may part two repeats; three seldom do
-        for leaf in _leaves(sketch, np.arange(count), rng):
+        directions = rng.standard_normal((count.bit_length(), sketch.shape[1]), np.float32)
+        for leaf in _leaves(directions @ sketch.T, np.arange(count)):
             nearness = sketch[leaf] @ sketch[leaf].T
             rows = np.arange(len(leaf))
             nearness[rows, rows] = -np.inf
-            for _ in range(_NEIGHBOURS if count <= _LEAF else 1):
+            for turn in range(_NEIGHBOURS if count <= _LEAF else 2):
                 nearest = nearness.argmax(axis=1)
+                is_close = nearness[rows, nearest] > (_CLOSE if turn else _NOT_FAR)
                 nearness[rows, nearest] = nearness[nearest, rows] = -np.inf
-                pairs.append(np.stack([leaf, leaf[nearest]]))
+                pairs.append(np.stack([leaf, leaf[nearest]])[:, is_close])
     low, high = np.sort(np.concatenate(pairs, axis=1), axis=0)
-    return np.divmod(np.unique((low * count + high)[low < high]), count)
+    codes = np.sort((low * count + high)[low < high])
+    return np.divmod(codes[np.diff(codes, prepend=-1) > 0], count)
 
 
-def _leaves(sketch: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """`rows`, halved along random directions until the parts are small."""
+def _leaves(projections: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
+    """`rows`, cut in two along one projection after another, into parts of `_LEAF` at most."""
     if len(rows) <= _LEAF:
         yield rows
         return
-    order = np.argsort(sketch[rows] @ rng.standard_normal(sketch.shape[1], np.float32))
-    for half in np.array_split(rows[order], 2):
-        yield from _leaves(sketch, half, rng)
+    ordered = rows[np.argsort(projections[0, rows])]
+    for part in np.split(ordered, [_LEAF * (-(-len(rows) // _LEAF) // 2)]):
+        yield from _leaves(projections[1:], part)
 
 
 def _unchained(one: np.ndarray, other: np.ndarray, prints: Fingerprints) -> np.ndarray:

@@ -107,9 +107,10 @@ def _on_one_grid(files: list[str], parts: list[Records], left_out: list[str]) ->
 
 def _on_grid_of(kind: Records, part: Records) -> np.ndarray | None:
     if (kind.domain, kind.has_phase) == (part.domain, part.has_phase):
-        for order in (slice(None), slice(None, None, -1)):
-            if grid.same_grid(kind.axis, part.axis[order]):
-                return part.values[:, order]
+        if grid.same_grid(kind.axis, part.axis):
+            return part.values
+        if grid.same_grid(kind.axis, part.axis[::-1]):
+            return part.values[:, ::-1]
     return None
 
 

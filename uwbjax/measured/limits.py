@@ -12,7 +12,7 @@ MAX_FILES = 2_000_000
 MAX_BYTES = 32 * 2**30  # of one file, of one archive unpacked, or of one campaign's values
 
 _SMALL = 2**24  # bytes for which it is not worth asking the system
-_COPIES = 3  # reading holds the file's numbers, their converted form and the joined campaign
+_COPIES = 5  # reading holds the file, its arrays, the campaign and the fingerprints of its records
 
 
 class LimitError(InputError):

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +19,8 @@ from uwbjax.measured.readers.formats import read_file
 from uwbjax.measured.readers.objects import read_object
 from uwbjax.measured.sources import Source, sources
 from uwbjax.measured.wording import Caution, counted, listed
+
+_CALIBRATION = re.compile(r"(?i)(?<![a-z])(thru|through|cal|calib[a-z]*|ref|reference)(?![a-z])")
 
 
 def load(path_or_paths: Any, **hints: Any) -> Measurements:
@@ -73,7 +76,14 @@ def load(path_or_paths: Any, **hints: Any) -> Measurements:
         if before >> 26 != size >> 26:
             limits.check_bytes(size, "The campaign")
     left_out = _left_out(failures, len({name for name, _ in parts}), path_or_paths)
-    return join(parts, given, left_out, digests)
+    return join(parts, given, [*left_out, *_suspects(digests)], digests)
+
+
+def _suspects(files: dict[str, str]) -> list[str]:
+    """A note on files among others that were read as channels, though their names say otherwise."""
+    found = [name for name in files if _CALIBRATION.search(name.rpartition("/")[2])]
+    note = f"Read as channels, though they may be calibrations: {listed(found)}."
+    return [Caution(note)] if 0 < len(found) < len(files) else []
 
 
 def _items(given: Any) -> Iterator[tuple[str, Any]]:

@@ -1,5 +1,8 @@
 """From what the user names to the files behind it. Archives are read in memory, never unpacked."""
 
+# Names stay as they were typed, and pathlib would cost as much as parsing a small file.
+# ruff: noqa: PTH111, PTH116, PTH118, PTH119, PTH123, PTH207, PTH208
+
 import glob
 import io
 import os
@@ -10,11 +13,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.content import StrayError
+
+# Files that lie beside measurements. They may be huge, or quote a format without being in it.
+_FOREIGN = re.compile(
+    r"(?i)^(read.?me|licen[cs]e)|\.(md|rst|pdf|docx?|pptx?|html?|json|ya?ml|py|ipynb|m|fig|png"
+    r"|jpe?g|gif|svg|tiff?|heic|mp4|mov|avi|mkv|exe|iso)$"
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,7 @@ def sources(path: str) -> Iterator[Source]:
     """The files that a file's name, a folder or a pattern stands for, in natural order."""
     if not path or "\0" in path:
         raise InputError(f"{path!r} is not the name of a file.")
-    actual = path if os.path.lexists(path) else os.path.expanduser(path)  # noqa: PTH111
+    actual = path if os.path.lexists(path) else os.path.expanduser(path)
     if os.path.lexists(actual):  # before any pattern: data[1].mat is a name
         yield from _below(actual, False, set())
         return
@@ -80,20 +88,20 @@ def sources(path: str) -> Iterator[Source]:
 
 
 def _matches(pattern: str) -> list[str]:
-    found = glob.glob(pattern, recursive=True) if re.search(r"[*?]", pattern) else []  # noqa: PTH207
+    found = glob.glob(pattern, recursive=True) if re.search(r"[*?]", pattern) else []
     # Brackets are a folder's own, as in "run [2]/*.s2p", or else a set of characters.
     literal = pattern.replace("[", "[[]")
     is_set = re.search(r"\[[^]]*-[^]]*\]", pattern)
-    return glob.glob(literal, recursive=True) or found or (glob.glob(pattern) if is_set else [])  # noqa: PTH207
+    return glob.glob(literal, recursive=True) or found or (glob.glob(pattern) if is_set else [])
 
 
 def _below(path: str, was_found: bool, seen: set[tuple[int, int]]) -> Iterator[Source]:
-    if was_found and _is_hidden(Path(path).name):
+    if was_found and _is_hidden(os.path.basename(path)):
         yield _failing(path, StrayError("It is hidden."))
         return
     try:
-        status = Path(path).stat()
-        names = os.listdir(path) if stat.S_ISDIR(status.st_mode) else None  # noqa: PTH208
+        status = os.stat(path)
+        names = os.listdir(path) if stat.S_ISDIR(status.st_mode) else None
     except OSError as error:
         yield _failing(path, InputError(f"{error.strerror}."), was_found)
         return
@@ -105,9 +113,11 @@ def _below(path: str, was_found: bool, seen: set[tuple[int, int]]) -> Iterator[S
             yield _failing(path, StrayError("It is the folder of a run's results."))
             return
         for name in sorted(names, key=natural):
-            yield from _below(os.path.join(path, name), True, seen)  # noqa: PTH118
+            yield from _below(os.path.join(path, name), True, seen)
     elif not stat.S_ISREG(status.st_mode):
         yield _failing(path, StrayError("It is a device or a pipe, not a file."), was_found)
+    elif was_found and _FOREIGN.search(os.path.basename(path)):
+        yield _failing(path, StrayError("Its name shows that it is no measurement."))
     elif path.lower().endswith(".zip"):
         yield from _members(path, was_found)
     else:
@@ -126,14 +136,17 @@ def _members(path: str, was_found: bool) -> Iterator[Source]:
             continue
         if any(map(_is_hidden, member.filename.split("/"))):
             yield _failing(name, StrayError("It is hidden."))
+        elif _FOREIGN.search(member.filename.rpartition("/")[2]):
+            yield _failing(name, StrayError("Its name shows that it is no measurement."))
         else:
             yield Source(name, partial(read_member, archive, member), True)
 
 
 def _read(path: str) -> bytes:
     try:
-        limits.check_bytes(Path(path).stat().st_size, "The file")
-        return Path(path).read_bytes()
+        with open(path, "rb", buffering=0) as file:
+            limits.check_bytes(os.fstat(file.fileno()).st_size, "The file")
+            return file.readall()
     except OSError as error:
         raise InputError(f"{error.strerror}.") from error
 

@@ -59,7 +59,9 @@ def converted(variable: Variable, domain: str, hints: Hints, notes: list[str]) -
         note = f"Took {variable.name!r} to be in {unit}, from its size; data.unit sets it."
         is_doubtful = values.size >= 16 and is_counter(values)
         notes.append(Caution(f"{note} If it counts taps, give data.step.") if is_doubtful else note)
-    values = grid.unrounded(values) if values.ndim == 1 else values
+    if values.ndim == 1:
+        stored, values = values, grid.unrounded(values)
+        notes += grid.rounding_notes(stored, values)
     size = _SIZES[unit]
     values = grid.in_units(values, size)
     largest = np.abs(values).max()

@@ -16,7 +16,8 @@ def from_matrix(matrix: np.ndarray, hints: Hints, notes: list[str]) -> np.ndarra
     if len(matrix) == 1:  # a transmission that is saved alone also ends up here
         notes.append(Caution("It has one port, whose only parameter was taken as the channel."))
         return matrix[0, 0]
-    entries = {parameter_name(i + 1, j + 1): matrix[i, j] for i, j in np.ndindex(matrix.shape[:2])}
+    ports = range(len(matrix))
+    entries = {parameter_name(i + 1, j + 1): matrix[i, j] for i in ports for j in ports}
     return entries[transmission(list(entries), lambda p: is_measured(entries[p]), hints, notes)]
 
 

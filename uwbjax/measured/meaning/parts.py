@@ -37,6 +37,8 @@ def parts_of(content: Content, hints: Hints) -> list[Part]:
 
 def _hinted(part: Part, hints: Hints) -> Part:
     """The records of a format that explains itself, which few hints can change."""
+    if all(value is None for value in vars(hints).values()):
+        return part
     notes = list(part.notes)
     if unused := [
         f"data.{name}" for name in _ONLY_FOR_OPEN_FORMATS if getattr(hints, name) is not None

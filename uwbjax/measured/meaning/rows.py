@@ -27,7 +27,7 @@ def as_records(
         rows, is_new_key = rows[~is_tie], is_new_key[~is_tie]
     points, point = np.unique(axis[rows], return_inverse=True)
     group = is_new_key.cumsum() - 1
-    if len(np.unique(group * len(points) + point)) == len(rows):
+    if np.diff(np.sort(group * len(points) + point)).all():
         record = group
         if key is None:
             _check_one_sweep(axis[rows], domain, notes)

@@ -46,14 +46,12 @@ def table_part(table: Table, axis: Variable | None, hints: Hints) -> Part:
     is_list = bool(axis and domain == "delay" and paths.is_path_list(axis, hints))
     domain = "delay" if is_list else hints.domain or domain or name.response.replace("either", "")
     values = _values(signals, table, domain, hints, notes)
-    evident = axes.evident_domain(values)
     if axis and not domain:
-        if evident != "frequency":
+        if (domain := axes.evident_domain(values)) != "frequency":
             raise axes.unclear_domain(axis)
         notes.append(
             "Took the axis as frequency, from the shape of the values; data.domain sets it."
         )
-        domain = evident
     values, has_phase = scales.scaled(values, name, title, domain, hints, notes, are_paths=is_list)
     label = labels.position_column(rest, hints, notes)
     if axis and is_list:

@@ -1,6 +1,7 @@
 """CSV, TSV and other text tables, with network analysers' exports among them."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -22,18 +23,20 @@ _MARKER = re.compile(
 )
 # MATLAB prints 1 + 2i, which would fall into three cells.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
+_FIRST_CHARACTERS = frozenset("0123456789+-.( \t")
 _RUN = 512  # lines that NumPy's parser gets at once
-_SAMPLE = 20_000  # cells that decide the separator and the decimal mark
+_SAMPLE = 20_000  # cells that decide the decimal mark
+_TRIED = 24  # lines that decide the separator
 
 
 def read(lines: list[str], hints: Hints) -> Tables:
     """The blocks of numbers, each with the header above it."""
     _check_markers(lines)
     sample = _sample(lines)
-    separator = max(_SEPARATORS, key=lambda s: _SEPARATORS[s] * _fitness(sample[-40:], s))
-    if not _fitness(sample[-40:], separator):
-        separator = "\0" if _fitness(sample[-40:], "\0", 1) else separator  # a single column
-    mark = cells.decimal_mark((c for line in sample for c in split(line, separator)), hints.decimal)
+    separator = _separator(sample[-_TRIED:])
+    has_commas = any("," in line and (separator != "," or '"' in line) for line in sample)
+    written = (cell for line in sample * has_commas for cell in split(line, separator))
+    mark = cells.decimal_mark(written, hints.decimal)
     found = tables_of(_rows(lines, separator, mark), "line")
     if not found.tables:
         raise StrayError("It holds no rows of numbers.")
@@ -77,6 +80,17 @@ def _sample(lines: list[str]) -> list[str]:
     return [line for line in some if re.search(r"\d", line) and not _COMMENT.match(line)]
 
 
+def _separator(sample: list[str]) -> str:
+    """The separator that cuts the most numbers out of `sample`; NUL for a single column."""
+    fitness = {
+        separator: favour * _fitness(sample, separator)
+        for separator, favour in _SEPARATORS.items()
+        if any(separator in line for line in sample)
+    }
+    best = max(fitness, key=fitness.__getitem__, default="\0")
+    return best if fitness.get(best) or not _fitness(sample, "\0", 1) else "\0"
+
+
 def _fitness(sample: list[str], separator: str, fewest: int = 2) -> float:
     """The share of cells that are numbers, summed over the lines that `separator` cuts up."""
     total = 0.0
@@ -89,23 +103,16 @@ def _fitness(sample: list[str], separator: str, fewest: int = 2) -> float:
 
 
 def _rows(lines: list[str], separator: str, mark: str) -> Iterator[Numbers | Row | Words]:
-    for start in range(0, len(lines), _RUN):
-        yield from _run(lines[start : start + _RUN], start + 1, separator, mark)
-
-
-def _run(
-    lines: list[str], first: int, separator: str, mark: str
-) -> Iterator[Numbers | Row | Words]:
-    """Plain rows of numbers at NumPy's speed, and any others cell by cell."""
-    if (numbers := _plain(lines, separator, mark)) is not None:
-        yield Numbers(first + np.arange(len(lines)), numbers)
-    elif len(lines) == _RUN or (len(lines) > 1 and len(lines[len(lines) // 2]) > 200):
-        size = -(-len(lines) // 8)  # a header, or one odd cell, need not slow the rest
-        for start in range(0, len(lines), size):
-            yield from _run(lines[start : start + size], first + start, separator, mark)
-    else:
-        rows = (_row(line, number, separator, mark) for number, line in enumerate(lines, first))
-        yield from filter(None, rows)
+    first = 1
+    for is_numeric, group in itertools.groupby(lines, lambda line: line[:1] in _FIRST_CHARACTERS):
+        while run := list(itertools.islice(group, _RUN)):
+            # Plain rows of numbers go at NumPy's speed, and any others cell by cell.
+            if is_numeric and (numbers := _plain(run, separator, mark)) is not None:
+                yield Numbers(first + np.arange(len(run)), numbers)
+            else:
+                rows = (_row(line, n, separator, mark) for n, line in enumerate(run, first))
+                yield from filter(None, rows)
+            first += len(run)
 
 
 def _row(line: str, number: int, separator: str, mark: str) -> Row | Words | None:

@@ -1,7 +1,6 @@
 """Which reader a file needs. Its content decides; its name only where the content cannot."""
 
 import re
-from pathlib import PurePath
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Arrays, Content, StrayError
@@ -20,7 +19,7 @@ _PICKLE = re.compile(rb"\x80[\x02-\x05]|\([dl]p\d+\n|c[\w.]+\n\w+\n[(p]")
 
 def read_file(name: str, content: bytes, hints: Hints, was_found: bool) -> Content:
     """What a file holds. One that `was_found` is read as a table only if its name says so."""
-    suffix = PurePath(name).suffix.lower()
+    suffix = "".join(name.lower().rpartition("/")[2].rpartition(".")[1:])
     is_claimed = suffix in _BINARY or suffix in (".cti", ".citi") or _TOUCHSTONE.fullmatch(suffix)
     refusal = InputError if is_claimed else StrayError
     if not content or content.isspace():
@@ -38,16 +37,17 @@ def read_file(name: str, content: bytes, hints: Hints, was_found: bool) -> Conte
     if lines is None or (suffix in _BINARY and suffix != ".mat"):
         known = f"It is not a {_BINARY[suffix]} file" if suffix in _BINARY else "It is binary data"
         raise refusal(f"{known}, nor any other format that is read.")
+    if _TOUCHSTONE.fullmatch(suffix):
+        return touchstone.read(lines, suffix, hints)
     if dw1000.is_log(lines):
         return dw1000.read(lines)
     if citi.is_citi(lines):
         return citi.read(lines)
-    if _TOUCHSTONE.fullmatch(suffix) or touchstone.is_touchstone(lines):
+    if touchstone.is_touchstone(lines):
         return touchstone.read(lines, suffix, hints)
     if is_claimed and suffix != ".mat":
         raise InputError("It does not begin with CITIFILE, as a CITI file must.")
-    is_prose = re.match(r"(?i)read.?me|licen[cs]e|notes?\b", PurePath(name).name)
-    if was_found and (suffix not in _TABLES or is_prose):
+    if was_found and suffix not in _TABLES:
         raise refusal("It is in no format that is read.")
     return delimited.read(lines, hints)
 

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from uwbjax.errors import InputError
+from uwbjax.measured import limits
 from uwbjax.measured.wording import shown
 
 _MARKS = {
@@ -12,12 +13,16 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = bytes([*range(9), *range(14, 26), *range(28, 32)])
 _LAST_NUMBER = re.compile(r"[\d.]+(?:[eE][-+]?\d*)?$")
 
 
 def lines_of(content: bytes) -> list[str] | None:
     """The lines of a text file, of which the last is empty if the file ends a line; else None."""
+    if len(content) > 2**20:  # each line becomes an object of its own
+        limits.check_bytes(
+            len(content) + 40 * max(content.count(b"\n"), content.count(b"\r")), "The text"
+        )
     head = content[:4096]
     encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), "")
     for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
@@ -26,7 +31,8 @@ def lines_of(content: bytes) -> list[str] | None:
         text = content.decode(encoding or "utf-8", "replace" if encoding else "strict")
     except UnicodeDecodeError:  # numbers read the same in every code page
         text = content.decode("cp1252", "replace").removeprefix("ï»¿")
-    if len(_CONTROL.findall(text, 0, 4096)) > 2 + len(text[:4096]) / 100:
+    start = text[:4096].encode(errors="replace")
+    if len(start) - len(start.translate(None, _CONTROL)) > 2 + len(start) / 100:
         return None
     if not text.isascii():
         text = text.replace("\ufeff", "").replace("\u2212", "-").replace("\u2013", "-")
@@ -45,16 +51,24 @@ def lines_of(content: bytes) -> list[str] | None:
 
 def check_last_number(lines: list[str]) -> None:
     """Refuse a file that stops inside a number, as far as the lines before it can tell."""
-    numbers = [_LAST_NUMBER.search(line[-40:]) for line in lines[-17:]]
-    if len(numbers) < 6 or not all(numbers[-6:]):
+    if not lines[-1]:
         return
-    *before, last = (re.sub(r"^\d+", "0", number[0]) for number in numbers if number)
-    shapes = {re.sub(r"\d", "0", number).replace("+", "-") for number in before}
-    shape = re.sub(r"\d", "0", last).replace("+", "-")
-    is_fixed = len(shapes) == 1 and len(before) >= 16
-    lost_exponent = all("e" in s.lower() for s in shapes) and not re.search(r"(?i)e.*\d\d", shape)
-    if (is_fixed or lost_exponent) and any(s.startswith(shape) and s != shape for s in shapes):
+    matches = [_LAST_NUMBER.search(line[-40:]) for line in lines[-33:]]
+    if len(matches) < 6 or not all(matches[-6:]):
+        return
+    *before, last = (match[0] for match in matches if match)
+    shapes = set(map(_shape, before))
+    # A free format would have dropped the zeros at the end of some numbers.
+    is_fixed = len(shapes) == 1 and any(re.search(r"\.\d*0($|[eE])", number) for number in before)
+    lost_exponent = all("e" in shape for shape in shapes) and not re.match(r"0|.*[eE].*\d\d", last)
+    is_shorter = any(shape.startswith(_shape(last)) and shape != _shape(last) for shape in shapes)
+    if is_shorter and (is_fixed or lost_exponent):
         raise InputError(
             f"The file seems cut short: line {len(lines)} stops inside a number, "
             f"{shown(lines[-1][-30:])}. If it is whole, end that line with a line break."
         )
+
+
+def _shape(number: str) -> str:
+    """Such as "0.000e-00", whatever the digits and the signs."""
+    return re.sub(r"\d", "0", re.sub(r"^\d+", "0", number)).lower().replace("+", "-")

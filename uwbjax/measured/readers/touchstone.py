@@ -1,5 +1,6 @@
 """The channel in a Touchstone file."""
 
+import functools
 import re
 
 import numpy as np
@@ -53,7 +54,8 @@ def read(lines: list[str], suffix: str, hints: Hints) -> Records:
         notes.append(f"Converted the {options.kind.upper()} parameters to S.")
         matrix = _scattering(matrix, document)
     values = from_matrix(np.moveaxis(matrix, 0, -1), hints, notes).copy()
-    frequency = _frequency(table[:, 0], options.unit)
+    frequency, rounding = _frequency(table[:, 0].tobytes(), options.unit)
+    notes += rounding
     frequency, values, _ = rows.as_records(frequency, values[None], None, "frequency", notes)
     return Records(values, frequency, "frequency", True, tuple(notes))
 
@@ -88,13 +90,15 @@ def _entries(ports: int, keywords: dict[str, str]) -> tuple[np.ndarray, np.ndarr
     return (column, row) if ports == 2 and order == "21_12" else (row, column)
 
 
-def _frequency(stored: np.ndarray, unit: float) -> np.ndarray:
+@functools.lru_cache(maxsize=1)  # the files of a campaign then share one array
+def _frequency(column: bytes, unit: float) -> tuple[np.ndarray, list[str]]:
+    stored = np.frombuffer(column)
     if not (is_finite := np.isfinite(stored)).all():
         raise InputError(f"The frequency of point {is_finite.argmin() + 1} is not a number.")
-    frequency = grid.in_units(grid.unrounded(stored), unit)
+    frequency = grid.in_units(even := grid.unrounded(stored), unit)
     if (highest := np.abs(frequency).max()) > _HIGHEST:
         raise InputError(f"Its frequencies reach {highest:g} GHz. Check the option line's unit.")
-    return frequency
+    return frequency, grid.rounding_notes(stored, even)
 
 
 def _scattering(matrix: np.ndarray, document: syntax.Document) -> np.ndarray:

@@ -3,6 +3,7 @@
 scikit-rf's reader is not used: it drops points that are out of order, and knows no decimal comma.
 """
 
+import functools
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -67,6 +68,10 @@ def document_of(lines: list[str]) -> Document:
         elif section in ("noise data", "begin information"):
             continue
         elif options or line[0] in "+-.0123456789":  # else it is a title above the option line
+            if not data and not any(map("".join(lines[number:]).__contains__, "!#[")):
+                # Only data is left, as in most files: no need to look at each line.
+                numbers, data = list(range(number, len(lines) + 1)), [line, *lines[number:]]
+                break
             numbers.append(number)
             data.append(line)
     if options is None:
@@ -100,8 +105,11 @@ def table_of(document: Document, width: int) -> np.ndarray:
             return table
     except ValueError:
         pass
-    numbers, is_old = document.numbers, "version" not in document.keywords
-    rows = [_floats(line, number) for number, line in zip(numbers, document.data, strict=True)]
+    lines = {
+        n: line for n, line in zip(document.numbers, document.data, strict=True) if line.strip()
+    }
+    numbers, is_old = list(lines), "version" not in document.keywords
+    rows = [_floats(line, number) for number, line in lines.items()]
     count = len(rows)
     while is_old and width == 9 and count > 1 and len(rows[count - 1]) == _NOISE_WIDTH:
         count -= 1
@@ -140,6 +148,7 @@ def _lacks_references(keywords: dict[str, str]) -> bool:
     return len(keywords["reference"].split()) < min(declared(keywords, "number of ports", 0), 999)
 
 
+@functools.lru_cache(maxsize=8)
 def _options(line: str, number: int) -> Options:
     found: dict[str, Any] = {}
     ohms = []
