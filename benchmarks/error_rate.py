@@ -3,6 +3,7 @@
 python -m benchmarks.error_rate
 """
 
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,8 +15,8 @@ import uwbjax as uwb
 from benchmarks.error_rate_peers import Orders, nested, simulated
 
 CHANNEL, WINDOW, SNR_DB = uwb.preset("cm3"), 52.69, np.linspace(-10, 30, 41)
-REALIZATIONS, CHANNELS, ACCURACY = 30_000, 1000, 1e-6
-FINE = Orders(angles=96, delays=64, cluster_fadings=28, lags=24, ray_fadings=28)
+REALIZATIONS, CHANNELS = 30_000, 1000
+FINE = Orders(angles=768, delays=64, cluster_fadings=24, lags=16, ray_fadings=20)
 
 
 def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
@@ -28,27 +29,28 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     return min(times)
 
 
-def cheapest_orders(expected: np.ndarray) -> Orders:
+def cheapest_orders(expected: np.ndarray, accuracy: float) -> Orders:
     """Orders that just meet the accuracy at every tenth SNR, by raising whichever helps most."""
 
-    def error(orders: Orders) -> float:
-        return abs(nested(CHANNEL, SNR_DB[::10], WINDOW, orders) / expected - 1).max()
+    @functools.cache
+    def rates(orders: Orders) -> np.ndarray:
+        return nested(CHANNEL, SNR_DB[::10], WINDOW, orders)
 
-    def changed(orders: Orders, name: str, step: int) -> Orders:
+    def changed(name: str, step: int) -> Orders:
         return orders._replace(**{name: getattr(orders, name) + step})
 
     orders = Orders(8, 8, 6, 6, 6)
-    while error(orders) > ACCURACY:
-        raised = (changed(orders, name, 1 + getattr(orders, name) // 4) for name in Orders._fields)
-        before = nested(CHANNEL, SNR_DB[::10], WINDOW, orders)
-        orders = max(
-            raised,
-            key=lambda new: abs(nested(CHANNEL, SNR_DB[::10], WINDOW, new) / before - 1).max(),
-        )
+    while error(rates(orders), expected) > accuracy:
+        raised = [changed(name, 1 + getattr(orders, name) // 4) for name in Orders._fields]
+        orders = raised[np.argmax([error(rates(new), rates(orders)) for new in raised])]
     for name in Orders._fields:  # and give back what was not needed
-        while error(changed(orders, name, -1)) <= ACCURACY:
-            orders = changed(orders, name, -1)
+        while error(rates(changed(name, -1)), expected) <= accuracy:
+            orders = changed(name, -1)
     return orders
+
+
+def error(found: Any, expected: np.ndarray) -> float:
+    return float(abs(np.asarray(found) / expected - 1).max())
 
 
 def curve(channel: uwb.Channel = CHANNEL) -> jax.Array:
@@ -59,18 +61,18 @@ def against_peers() -> None:
     uwb.theory.window_energy(CHANNEL, 0, 1)  # imports and starts JAX
     print(f"first call, with compilation: {seconds(curve):.2f} s")
     expected = nested(CHANNEL, SNR_DB[::10], WINDOW, FINE)
-    orders = cheapest_orders(expected)
     routes: dict[str, tuple[Callable[[], Any], int]] = {
         "uwbjax": (curve, 30),
-        "simulation": (lambda: simulated(CHANNEL, SNR_DB, WINDOW, REALIZATIONS), 3),
-        "nested quadrature": (lambda: nested(CHANNEL, SNR_DB, WINDOW, orders), 1),
+        "simulation": (functools.partial(simulated, CHANNEL, SNR_DB, WINDOW, REALIZATIONS), 3),
     }
-    rounds = [[seconds(*route) for route in routes.values()] for _ in range(3)]
-    times = np.min(rounds, axis=0)
+    for name, accuracy in [("equal accuracy", error(curve()[::10], expected)), ("1e-6", 1e-6)]:
+        orders = cheapest_orders(expected, accuracy)
+        print(f"for {name}, nested quadrature needs {orders}")
+        routes[f"nested, {name}"] = functools.partial(nested, CHANNEL, SNR_DB, WINDOW, orders), 2
+    times = np.min([[seconds(*route) for route in routes.values()] for _ in range(3)], axis=0)
     for (name, (work, _)), taken in zip(routes.items(), times, strict=True):
-        error = abs(np.asarray(work())[::10] / expected - 1).max()
-        print(f"{name:18} {1e3 * taken:9.2f} ms {taken / times[0]:7.1f} x   error {error:.1e}")
-    print(f"nested quadrature used {orders}")
+        off = error(work()[::10], expected)
+        print(f"{name:24} {1e3 * taken:9.2f} ms {taken / times[0]:7.1f} x   error {off:.1e}")
 
 
 def over_channels() -> None:
@@ -80,7 +82,7 @@ def over_channels() -> None:
         start = time.perf_counter()
         compiled = jax.jit(jax.vmap(curve)).lower(batch).compile()
         compiling = time.perf_counter() - start
-        taken = seconds(lambda compiled=compiled, batch=batch: compiled(batch))  # type: ignore[misc]
+        taken = seconds(functools.partial(compiled, batch))
         memory: Any = compiled.memory_analysis()
         print(
             f"vmap over {count} channels: one compilation of {compiling:.2f} s, then {taken:.2f} s "

@@ -31,7 +31,7 @@ class Grid(NamedTuple):
 
 
 class Shifts(NamedTuple):
-    """A discrete law of shifts in u. Their number is a multiple of `BLOCK`."""
+    """A discrete law of shifts, as `shifted` takes them. Their number is a multiple of `BLOCK`."""
 
     nodes: Array
     log_weights: Array
@@ -47,11 +47,16 @@ def extended(grid: Grid, table: Array) -> Array:
 
 @functools.partial(jax.jit, static_argnums=0)  # so that its many uses are traced once
 def shifted(grid: Grid, tables: Array, shift: Array, row: ArrayLike = 0) -> Array:
-    """f(u + shift) [shifts, points], where f is `row` of the `extended` `tables` [rows, ...]."""
+    """f(u + shift) [shifts, points], where f is `row` of the `extended` `tables` [rows, ...].
+
+    A shift of integer type counts grid steps, and needs no interpolation.
+    """
     size = tables.shape[-1] // 3
     reach = size - len(_STENCIL)
 
     def one(shift: Array, row: Array) -> Array:
+        if jnp.issubdtype(shift.dtype, jnp.integer):
+            return lax.dynamic_slice(tables, (row, size + jnp.maximum(shift, -size)), (1, size))[0]
         first, weights = _stencil(jnp.clip(shift * grid.density, -reach, reach))
         window = lax.dynamic_slice(tables, (row, size + first), (1, size + len(_STENCIL)))[0]
         return sum((weights[k] * window[k : k + size] for k in range(len(_STENCIL))), jnp.zeros(()))
@@ -79,7 +84,6 @@ def average(grid: Grid, table: Array, shifts: Shifts) -> Array:
     """The table of E f(u + shift)."""
     tables = extended(grid, table)[None]
 
-    @jax.checkpoint
     def add(total: Array, block: Shifts) -> tuple[Array, None]:
         terms = jnp.exp(block.log_weights)[:, None] * shifted(grid, tables, block.nodes)
         return total + terms.sum(0), None

@@ -28,7 +28,7 @@ def run_subject(tabulate: Tabulate, config: Config, folder: Path) -> Outcome:
     plot_sheet(folder / f"{config['task']}.png", sheet)
     print_sheet(sheet)
     table = {name: values.ravel() for name, values in sheet.columns().items()}
-    settings = {
+    settings: Config = {
         name: config[name] for name in ("realizations", "from_first_path") if name in config
     }
     return Outcome({"channel": to_mapping(channel), **settings, "table": table, **sheet.summaries})

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,7 +22,8 @@ from uwbjax.tasks.subject import numbers, run_subject, summary
 _DEVIATIONS = 16  # that a pulse lasts
 
 
-class _Pulse(NamedTuple):
+@dataclass(frozen=True)
+class _Pulse:
     """A derivative of a Gaussian, of energy 1, centred in [0, duration]."""
 
     duration: float
@@ -53,7 +55,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
         order = np.argsort(batch.delay)
         delay, gain, row = batch.delay[order], batch.gain[order], batch.row[order]
 
-        def received(pulse: _Pulse, t: float) -> np.ndarray:
+        def received(pulse: _Pulse, t: float) -> Any:
             live = slice(
                 np.searchsorted(delay, t - pulse.duration), np.searchsorted(delay, t, "right")
             )

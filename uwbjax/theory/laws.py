@@ -18,6 +18,7 @@ from uwbjax.theory.checks import vouched
 
 MOST_DB = 12.0
 LEAST_SHAPE = 0.5
+_NARROW_NODES = 4 * BLOCK
 _WIDE = 3  # the deviation, in grid steps, from which the grid itself resolves a law
 
 
@@ -67,23 +68,40 @@ def vouched_fading(value: Array, channel: Channel) -> Array:
 def over_lognormal(grid: Grid, table: Array, db: Number, mean: Average = average) -> Array:
     """The mean of a table over a lognormal power of mean 1."""
     # The low end keeps means down to 1e-20 accurate; the high end holds the mean power itself.
-    z, deviation = jnp.linspace(-10.5, 8.5, _node_count(grid)), NEPERS_PER_DB * db
-    is_wide = deviation * grid.density > _WIDE
+    z, deviation = jnp.linspace(-10.5, 8.5, _NARROW_NODES), NEPERS_PER_DB * db
     nodes = deviation * z - deviation**2 / 2
-    nodes = jnp.where(is_wide, _on_grid(grid, nodes), nodes)
-    z = jnp.where(is_wide, nodes / jnp.where(is_wide, deviation, 1) + deviation / 2, z)
-    shifts = Shifts(nodes, log_softmax(-(z**2) / 2))
-    return lax.cond(db == 0, lambda: table, lambda: mean(grid, table, shifts))
+
+    def narrow() -> Array:
+        return mean(grid, table, Shifts(nodes, log_softmax(-(z**2) / 2)))
+
+    def wide() -> Array:
+        steps = _whole_steps(grid, nodes)
+        z = steps.astype(float) / grid.density / deviation + deviation / 2
+        return mean(grid, table, Shifts(steps, log_softmax(-(z**2) / 2)))
+
+    kind = jnp.where(deviation * grid.density > _WIDE, 2, db != 0)
+    return lax.switch(kind, [lambda: table, narrow, wide])
 
 
 def over_fading(grid: Grid, table: Array, fading: Fading) -> Array:
     """The mean of a table over a ray's own fading."""
     shape, db = factors(fading)
-    if shape is not None:
-        nodes = gamma_nodes(shape, _node_count(grid))
-        nodes = jnp.where(grid.density**2 > _WIDE**2 * shape, _on_grid(grid, nodes), nodes)
-        table = average(grid, table, gamma_shifts(shape, nodes))
+    table = table if shape is None else _over_gamma(grid, table, shape)
     return table if db is None else over_lognormal(grid, table, db)
+
+
+def _over_gamma(grid: Grid, table: Array, shape: Number) -> Array:
+    nodes = gamma_nodes(shape, _NARROW_NODES)
+    steps = _whole_steps(grid, nodes)
+    return lax.cond(
+        grid.density**2 > _WIDE**2 * shape,
+        lambda: average(
+            grid,
+            table,
+            gamma_shifts(shape, steps.astype(float) / grid.density)._replace(nodes=steps),
+        ),
+        lambda: average(grid, table, gamma_shifts(shape, nodes)),
+    )
 
 
 def gamma_nodes(shape: Number, count: int) -> Array:
@@ -119,16 +137,13 @@ def aligned(channel: Channel, from_first_path: bool, order: int = 1) -> tuple[Ch
     return channel.replace(los=True), rate / (rate + order)
 
 
-def _on_grid(grid: Grid, nodes: Array) -> Array:
-    """As many even nodes, over at least the same span, on whole grid steps.
+def _whole_steps(grid: Grid, nodes: Array) -> Array:
+    """Even, whole numbers of grid steps over at least the span of `nodes`.
 
-    They need no interpolation, whose errors on an oscillating kernel would not average out.
+    They need no interpolation, which is slow, and whose errors on an oscillating kernel would not
+    average out. The widest fading strides by 3, at which nothing aliases yet.
     """
-    steps = lax.stop_gradient(nodes * grid.density)
-    stride = jnp.ceil(steps[1] - steps[0])
-    return (jnp.ceil(steps[0]) + stride * jnp.arange(len(nodes))) / grid.density
-
-
-def _node_count(grid: Grid) -> int:
-    """Enough for the widest fading to step by at most 3 grid points, so that nothing aliases."""
-    return BLOCK * math.ceil(21 * grid.density / BLOCK)
+    count = BLOCK * math.ceil(21 * grid.density / BLOCK)
+    low, high = lax.stop_gradient(nodes * grid.density)[jnp.array([0, -1])]
+    stride = jnp.ceil((high - low) / (count - 1))
+    return (jnp.ceil(low) + stride * jnp.arange(count)).astype(jnp.int32)

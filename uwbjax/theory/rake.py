@@ -27,7 +27,7 @@ from uwbjax.theory.laws import aligned
 from uwbjax.theory.tap_states import closing, first_tap_and_step, product
 
 _FINGER_BITS = 30
-_MOST_ORDER = 10  # its matrices have 3,000 rows, and each further order doubles them
+_MOST_ORDER = 10  # its matrices have 1,185 rows
 
 
 def rake_mean(

@@ -139,7 +139,6 @@ class _Rays:
         least = jnp.maximum(shorter / (1 + channel.ray_rate * shorter / 2), shorter / 2**14)
         nodes, weights = map(jnp.asarray, legendre(8))
 
-        @jax.checkpoint
         def add(total: Array, right: Array) -> tuple[Array, Array, Array]:
             behind = lax.stop_gradient(stop - right)
             most = jnp.where(behind < span * channel.ray_decay, shorter, channel.cluster_decay)
