@@ -105,11 +105,20 @@ def field_campaign(
     count: int,
     frequency: np.ndarray = FIELD_BAND,
     repeats: int = 1,
-    snr_db: float = 30,
 ) -> np.ndarray:
-    """Each position with its own gain (6 dB) and flight (0-30 ns); noise under the median one."""
-    gain = np.sqrt(faded(rng, count, 6.0))[:, None]
-    flight = np.exp(-2j * np.pi * np.outer(rng.uniform(0, 30, count), frequency))
-    clean = np.repeat(gain * flight * responses(rng, law, count, frequency), repeats, axis=0)
-    noise_power = np.median(np.mean(np.abs(clean) ** 2, axis=1)) * 10 ** (-snr_db / 10)
-    return clean + np.sqrt(noise_power / 2) * (rng.normal(size=(*clean.shape, 2)) @ [1, 1j])
+    """H [count·repeats, points] under field conditions."""
+    return in_the_field(rng, responses(rng, law, count, frequency), frequency, repeats)
+
+
+def in_the_field(
+    rng: np.random.Generator,
+    clean: np.ndarray,
+    frequency: np.ndarray = FIELD_BAND,
+    repeats: int = 1,
+) -> np.ndarray:
+    """Each position with its own gain (6 dB) and flight (0-30 ns); noise 30 dB under the median."""
+    gain = np.sqrt(faded(rng, len(clean), 6.0))[:, None]
+    flight = np.exp(-2j * np.pi * np.outer(rng.uniform(0, 30, len(clean)), frequency))
+    values = np.repeat(gain * flight * clean, repeats, axis=0)
+    noise_power = np.median(np.mean(np.abs(values) ** 2, axis=1)) / 1000
+    return values + np.sqrt(noise_power / 2) * (rng.normal(size=(*values.shape, 2)) @ [1, 1j])

@@ -98,7 +98,7 @@ def _weakest_effect(campaign: Campaign, scored: _Scored) -> float:
     return float(min(effects))
 
 
-@lru_cache(maxsize=12)
+@lru_cache(maxsize=24)
 def _reference(
     name: str, receiver: Receiver, spread: float, levels: tuple[float, ...]
 ) -> np.ndarray:

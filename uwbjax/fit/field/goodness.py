@@ -13,6 +13,7 @@ from uwbjax.fit.search import Box
 from uwbjax.numerics.resampling import resampled_means, tail_share
 
 LEVEL = 0.01
+GROSS_MISFIT = 3  # times the usual cost; chance does not reach it
 _REPLICAS = 999
 
 
@@ -20,6 +21,18 @@ class Goodness(NamedTuple):
     p_value: float
     misfit: float  # the cost as a multiple of the usual one
     aspects: dict[str, float]  # the p-value of each alone; "texture" is the learned summaries
+
+
+def slack_for(found: Match, emulator: Emulator) -> np.ndarray:
+    """The `slack` of a second fit, to a campaign that no channel of the family could have given.
+
+    Efficient weights would then chase whatever fine detail is most wrong. So the learned summaries
+    are set aside, and each plain statistic may miss by a third of its spread among records.
+    """
+    whitening = np.asarray(emulator.whitening, float)
+    spread = np.linalg.solve(whitening, found.pool.T).std(axis=1)
+    allowed = np.where(np.arange(len(spread)) < SUMMARIES, 30, 1 / 3) * spread
+    return whitening * allowed**2 @ whitening.T
 
 
 def goodness(

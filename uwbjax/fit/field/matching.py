@@ -66,8 +66,12 @@ def match(
     space: Space,
     emulator: Emulator,
     progress: Progress,
+    slack: np.ndarray | float = 0.0,
 ) -> Match:
-    """Fit the mean of `values` [positions, statistics]."""
+    """Fit the mean of `values` [positions, statistics].
+
+    `slack` is the covariance of what the model is allowed to get wrong, however large the campaign.
+    """
     rng, levels = (
         np.random.default_rng(np.asarray(jax.random.key_data(key))),
         synthetic.noise_levels(campaign),
@@ -91,7 +95,7 @@ def match(
     def fitted(
         correction: Smooth, covariance: np.ndarray, error: np.ndarray, best: np.ndarray
     ) -> Match:
-        whitening = _inverse_root(covariance / positions + error)
+        whitening = _inverse_root(covariance / positions + error + slack)
         model = Model(emulator.mean, _padded(correction), whitening)
         fits = search.solve(
             model, whitening @ mean, np.vstack([best, starts[len(best) :]]), space.box
@@ -103,7 +107,7 @@ def match(
     found = fitted(nothing, covariance, error, starts[:0])
     for index, most in enumerate(_ROUNDS):
         progress("Simulating near the fit", 0.75 + 0.05 * index)
-        spread = covariance / min(positions / 4, most) + error
+        spread = covariance / min(positions / 4, most) + error + slack
         errors = rng.multivariate_normal(np.zeros(size), spread, search.BATCH)
         # Half from the best fit, and half from all that come near it, so that twins are explored.
         near = found.fits.within(25 + found.fits.costs.min() / 2).modes()

@@ -10,7 +10,7 @@ from uwbjax.fit import intervals
 from uwbjax.fit.field import synthetic
 from uwbjax.fit.field.cluster_test import verdict_on
 from uwbjax.fit.field.curves import compared
-from uwbjax.fit.field.goodness import LEVEL, Goodness, goodness
+from uwbjax.fit.field.goodness import GROSS_MISFIT, LEVEL, Goodness, goodness, slack_for
 from uwbjax.fit.field.matching import match
 from uwbjax.fit.field.reuse import emulator_for
 from uwbjax.fit.field.space import NAMES, Space, space_for, values_of
@@ -54,13 +54,18 @@ def by_simulation(
     )
     values = by_position(emulator.of(of_campaign(campaign, statistics)), campaign.position)
     found = match(key, campaign, values, space, emulator, progress)
+    fit = goodness(rng, found, emulator, space.box, len(values))
+    widening = 1 if fit.p_value > LEVEL else fit.misfit**2
+    if fit.p_value <= LEVEL and fit.misfit > GROSS_MISFIT:
+        found = match(key, campaign, values, space, emulator, progress, slack_for(found, emulator))
+        fit = fit._replace(aspects=goodness(rng, found, emulator, space.box, len(values)).aspects)
+        widening = max(1, found.fits.costs.min() / 4)
     point = found.fits.best()[0]
 
     progress("Finding the intervals", 0.93)
-    fit, region, warnings = None, None, []
-    if len(values) >= FEWEST_POSITIONS:
-        fit = goodness(rng, found, emulator, space.box, len(values))
-        cutoff = intervals.CUTOFF * (1 if fit.p_value > LEVEL else fit.misfit**2)
+    region, warnings = None, []
+    if is_tested := len(values) >= FEWEST_POSITIONS:
+        cutoff = intervals.CUTOFF * widening
         errors = resampled_means(rng, values - values.mean(axis=0), len(values), intervals.REPLICAS)
         region = intervals.profiled(found.solve, found.fits, space.box, cutoff)
         region = region.including(
@@ -91,12 +96,12 @@ def by_simulation(
         test,
         tuple(warnings),
         curves,
-        fit_p_value=None if fit is None else fit.p_value,
-        model_fits=None if fit is None else fit.p_value > LEVEL,
+        fit_p_value=fit.p_value if is_tested else None,
+        model_fits=fit.p_value > LEVEL if is_tested else None,
         notes=tuple(campaign.notes),
         conditioning=campaign.report,
         checks={
-            "p_values": None if fit is None else fit.aspects,
+            "p_values": fit.aspects if is_tested else None,
             "median_rms_delay_spread_ns": spreads
             | {"of_autocorrelation": campaign.receiver.of_power},
         },
@@ -136,9 +141,9 @@ def _misfit(fit: Goodness) -> list[str]:
         min(fit.aspects, key=fit.aspects.__getitem__)
     ]
     return [
-        f"The model does not fit (p = {fit.p_value:.2g}; {fit.misfit:.1f} times the usual cost). It "
-        f"fails in: {', '.join(failing).replace('_', ' ')}. The intervals are widened by that "
-        "factor, and describe the nearest such channel, not the true one."
+        f"The model does not fit (p = {fit.p_value:.2g}; {fit.misfit:.1f} times the usual cost). "
+        f"It fails in: {', '.join(failing).replace('_', ' ')}. The parameters are those of the "
+        "nearest such channel, and their intervals are widened."
     ]
 
 

@@ -1,0 +1,149 @@
+"""Identification under field conditions, on campaigns that the product did not make."""
+
+import argparse
+import resource
+import time
+from collections import Counter
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+
+import uwbjax as uwb
+from benchmarks import conventional
+from benchmarks.plain_channels import (
+    CLUSTERED,
+    FIELD_BAND,
+    UNCLUSTERED,
+    field_campaign,
+    in_the_field,
+)
+
+LAWS = CLUSTERED | UNCLUSTERED
+SYMBOLS = {"cluster_rate": "Λ", "ray_rate": "λ", "cluster_decay": "Γ", "ray_decay": "γ"}
+FITTED = ["cm1", "cm3", "cm4", "set_a", "set_c"]
+
+
+def campaigns(
+    name: str, size: int, count: int, seed: int, repeats: int = 1
+) -> Iterator[np.ndarray]:
+    for index in range(count):
+        rng = np.random.default_rng([seed, size, index, *name.encode()])
+        yield field_campaign(rng, LAWS[name], size, repeats=repeats)
+
+
+def measured(values: np.ndarray) -> uwb.Measurements:
+    """Nothing tells the product which records are repeats."""
+    return uwb.Measurements.from_frequency_response(FIELD_BAND, values)
+
+
+def verdicts(given: argparse.Namespace) -> None:
+    """How often `cluster_test` gives each verdict."""
+    for name in given.channels or LAWS:
+        for size in given.records:
+            drawn = campaigns(name, size, given.campaigns, given.seed)
+            counts = Counter(uwb.cluster_test(measured(values)).verdict for values in drawn)
+            shares = [
+                f"{verdict} {n / given.campaigns:.1%}" for verdict, n in sorted(counts.items())
+            ]
+            print(f"{name}, {given.campaigns} campaigns of {size}", *shares, sep=" | ", flush=True)
+
+
+def accuracy(given: argparse.Namespace) -> None:
+    """Median errors and coverage, beside the conventional method on the same campaigns."""
+    others = [next(campaigns(name, 200, 1, given.seed + 1)) for name in FITTED]
+    rule = conventional.tuned(
+        [conventional.peaks_of(FIELD_BAND, values) for values in others],
+        [(CLUSTERED[name].cluster_rate, CLUSTERED[name].ray_decay) for name in FITTED],
+    )
+    print("conventional:", rule)
+    for name in given.channels or FITTED:
+        truth = np.array(CLUSTERED[name][:4])
+        family = None if given.unknown_fading else uwb.preset(name)
+        for size in given.records:
+            results, usual = [], []
+            for values in campaigns(name, size, given.campaigns, given.seed):
+                results.append(
+                    uwb.identify(measured(values), "simulation", family, cache=given.cache)
+                )
+                usual.append(conventional.estimate(conventional.peaks_of(FIELD_BAND, values), rule))
+            cells = [f"{name}, {given.campaigns} campaigns of {size}"]
+            for (parameter, symbol), true in zip(SYMBOLS.items(), truth, strict=True):
+                error = np.median([abs(getattr(r.channel, parameter) / true - 1) for r in results])
+                found = [r.parameters[parameter] for r in results]
+                covering = sum((e.low or 0) <= true <= (e.high or np.inf) for e in found)
+                open_ended = sum(e.status == "unidentified" for e in found)
+                cells.append(f"{symbol} {error:.1%}, {covering} cover, {open_ended} unidentified")
+            rate, decay = np.median(np.abs(np.array(usual) / truth[[0, 3]] - 1), axis=0)
+            cells.append(f"conventional Λ {rate:.0%}, γ {decay:.0%}")
+            cells.append(f"{sum(not r.model_fits for r in results)} rejected")
+            print(*cells, sep=" | ", flush=True)
+
+
+def repeats(given: argparse.Namespace) -> None:
+    """Intervals from 36 positions measured 8 times, over those from the same measured once."""
+    for name in given.channels or ["cm3"]:
+        ratios, counted = [], []
+        for values in campaigns(name, 36, given.campaigns, given.seed, repeats=8):
+            many, once = (
+                uwb.identify(measured(part), "simulation", uwb.preset(name), cache=given.cache)
+                for part in (values, values[::8])
+            )
+            ratios.append([_width(many, key) / _width(once, key) for key in SYMBOLS])
+            counted.append(many.independent_records)
+        print(name, "positions counted:", counted)
+        for symbol, ratio in zip(SYMBOLS.values(), np.transpose(ratios), strict=True):
+            print(f"{symbol}: median {np.nanmedian(ratio):.2f}, least {np.nanmin(ratio):.2f}")
+
+
+def misfit(given: argparse.Namespace) -> None:
+    """How often the fit is rejected on IEEE 802.15.4a channels, from the product's own sampler."""
+    for name in given.channels or [f"ieee4a_cm{number}" for number in range(1, 10)]:
+        for size in given.records:
+            rejected = 0
+            for index in range(given.campaigns):
+                key, rng = (
+                    jax.random.key(given.seed + index),
+                    np.random.default_rng([given.seed, index]),
+                )
+                clean = uwb.simulate.frequency_response(
+                    key, uwb.preset(name), size, FIELD_BAND, lost_energy=1e-6
+                )
+                values = in_the_field(rng, np.asarray(clean))
+                rejected += not uwb.identify(measured(values), cache=given.cache).model_fits
+            print(
+                f"{name}: {rejected} of {given.campaigns} campaigns of {size} rejected", flush=True
+            )
+
+
+def cost(given: argparse.Namespace) -> None:
+    """Time and peak memory from a cold start, with nothing known; then for one more campaign."""
+    for label, values in zip(
+        ("cold", "warm"), campaigns("cm3", given.records[0], 2, given.seed), strict=True
+    ):
+        start = time.perf_counter()
+        uwb.identify(measured(values))
+        seconds, peak = (
+            time.perf_counter() - start,
+            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+        )
+        print(f"{len(values)} records, {label}: {seconds:.0f} s, peak {peak / 2**20:.2f} GiB")
+
+
+def _width(result: object, name: str) -> float:
+    found = result.parameters[name]  # type: ignore[attr-defined]
+    return np.log(found.high / found.low) if found.low and found.high else np.nan
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (verdicts, accuracy, repeats, misfit, cost)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("--channels", nargs="+")
+    parser.add_argument("--records", type=int, nargs="+", default=[200])
+    parser.add_argument("--campaigns", type=int, default=20)
+    parser.add_argument("--unknown-fading", action="store_true")
+    parser.add_argument("--cache", help="a folder that keeps the emulators between runs")
+    parser.add_argument("--seed", type=int, default=2026)
+    arguments = parser.parse_args()
+    studies[arguments.study](arguments)
