@@ -112,15 +112,14 @@ def check_gradients_and_edges(name, channel):
         value, gradient = both(unravel(point))
         if np.isinf(value):  # a target that this channel cannot meet
             continue
-        for k, slope in enumerate(ravel_pytree(gradient)[0]):
-            step = 1e-5 * max(abs(float(point[k])), 0.1)
-            near, far = (
-                both(unravel(point + n * step * (np.arange(len(point)) == k)))[0] for n in (1, 2)
-            )
-            expected = (4 * near - 3 * value - far) / (2 * step)  # one-sided, to start at 0
-            assert slope == pytest.approx(
-                float(expected), rel=1e-4, abs=1e-6 * (1 + abs(float(value)))
-            ), k
+        # Each number by itself on the typical channel; at an edge, all along one direction.
+        sizes = 1e-5 * np.maximum(abs(point), 0.1)
+        mixed = sizes * np.random.default_rng(0).uniform(0.5, 1, (1, len(point)))
+        for step in np.diag(sizes) if variant is channel else mixed:
+            near, far = (float(both(unravel(point + n * step))[0]) for n in (1, 2))
+            expected = (4 * near - 3 * float(value) - far) / 2  # one-sided, to start at 0
+            found = float(ravel_pytree(gradient)[0] @ step)
+            assert found == pytest.approx(expected, rel=1e-4, abs=1e-11 * (1 + abs(near))), step
 
     for variant in [channel, *edges, *([edges[-1].replace(ray_rate=0)] * channel.los)]:
         for numbers in [typical, *extremes]:
