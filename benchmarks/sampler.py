@@ -105,7 +105,8 @@ def check_equal_work(channel: uwb.Channel, law: peers.Law, calls: dict[str, Cont
         # The sampler's staircase holds a few more rays than the triangle.
         if energies[-1] > 5 or not 0.97 < counts.mean() / law.rays < 1.06:
             raise SystemExit(f"{name} draws another law: {counts.mean():.0f} rays")
-    delay, gain, counts = paths = tuple(map(np.asarray, uwb.simulate.packed_paths(KEY, channel, 8)))
+    delay, gain, counts = map(np.asarray, uwb.simulate.packed_paths(KEY, channel, 8))
+    paths = delay, gain, counts
     terms = gain[:, None] * np.exp(-2j * np.pi * delay[:, None].astype(float) * FREQUENCY)
     exact = np.add.reduceat(terms, np.cumsum(counts) - counts)
     found = np.empty((3, *exact.shape), np.complex64)

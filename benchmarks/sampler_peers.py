@@ -20,8 +20,7 @@ Ragged = tuple[np.ndarray, np.ndarray, np.ndarray]  # delay, gain, and each real
 
 _BATCH_RAYS = 2**16  # so that NumPy's temporaries stay in the cache
 _BATCH_ROWS = 64
-_WEIGHTS = np.repeat(nufft.WIDE.coefficients(), 2, axis=1).astype(np.float32)
-_SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(4, -1, -1))
+_WEIGHTS = nufft.WIDE.coefficients().astype(np.float32)
 _compiled = numba.njit(fastmath=True, error_model="numpy")
 
 
@@ -110,7 +109,8 @@ def _batches(seed: int, law: Law, count: int) -> Iterator[tuple[slice, Ragged]]:
 def numpy_paths(seed: int, law: Law, count: int) -> Ragged:
     """All paths end to end."""
     delay, gain, counts, filled = _room(law, count), _room(law, count), np.empty(count, int), 0
-    for rows, (delays, gains, counts[rows]) in _batches(seed, law, count):
+    for rows, (delays, gains, in_rows) in _batches(seed, law, count):
+        counts[rows] = in_rows
         delay[filled : filled + len(delays)], gain[filled : filled + len(gains)] = delays, gains
         filled += len(delays)
     return delay[:filled], gain[:filled], counts
@@ -136,7 +136,7 @@ def numpy_responses(seed: int, law: Law, count: int, frequency: np.ndarray) -> n
 
 
 def finufft_plan(points: int) -> Any:
-    """The loosest tolerance that keeps every point within 1e-4 of the RMS."""
+    """In float32, whose rounding of phases leaves it a little less exact than the sampler."""
     return finufft.Plan(1, (points,), eps=3e-5, isign=-1, dtype="complex64", nthreads=1)
 
 
@@ -172,9 +172,8 @@ def _realization(rng: Any, law: Law, delay: np.ndarray, gain: np.ndarray, n: int
                 size = np.exp(np.float32(level - lag * fall))
                 size *= np.sqrt(np.float32(rng.standard_exponential()))
             else:
-                size = np.exp(
-                    np.float32(level - lag * fall + law.ray_spread * rng.standard_normal())
-                )
+                fade = law.ray_spread * rng.standard_normal()
+                size = np.exp(np.float32(level - lag * fall + fade))
             if signs_left == 0:
                 signs, signs_left = int(rng.random() * 2**48), 48
             delay[n], gain[n] = start + lag, size * np.float32(1 - 2 * (signs & 1))
@@ -200,7 +199,8 @@ def numba_paths(seed: int, law: Law, count: int) -> Ragged:
 @_compiled
 def _fill_taps(rng: Any, law: Law, scratch: Any, per_ns: float, taps: np.ndarray) -> None:
     delay, gain = scratch
-    for row in taps:
+    for index in range(len(taps)):
+        row = taps[index]
         for n in range(_realization(rng, law, delay, gain, 0)):
             row[min(int(delay[n] * per_ns + 0.5), len(row) - 1)] += gain[n]
 
@@ -213,61 +213,54 @@ def numba_taps(seed: int, law: Law, count: int, spacing: float, length: int) -> 
 
 
 @_compiled
-def _cos(turns: float) -> float:
-    """cos(2π·turns) by a polynomial, which vectorises where libm's does not."""
-    x = np.float32(2 * np.pi * (0.25 - abs(turns - np.floor(turns + 0.5))))
-    total = np.float32(0)
-    for coefficient in _SINE:
-        total = total * x * x + coefficient
-    return total * x
+def _place(delay: np.ndarray, per_ns: float, cells: int) -> tuple[np.ndarray, np.ndarray]:
+    """A loop of its own, so that it vectorises."""
+    place, offset = np.empty(len(delay), np.uint32), np.empty_like(delay)
+    for n in range(len(delay)):
+        x = delay[n] * per_ns
+        whole = np.floor(x)
+        place[n] = np.int32(whole - cells * np.floor((whole + 0.5) * (1 / cells)))
+        offset[n] = x - whole - 0.5
+    return place, offset
 
 
 @_compiled
-def _spread(paths: Ragged, per_ns: float, center: float, grids: np.ndarray) -> None:
-    """Add each path to 8 complex cells, stored as 16 floats, with polynomial weights."""
+def _spread(place: np.ndarray, offset: np.ndarray, gain: np.ndarray, grid: np.ndarray) -> None:
+    """Add each path to 8 cells, with polynomial weights."""
+    for n in range(len(place)):
+        window, shift, size = grid[place[n] :], offset[n], gain[n]
+        for k in range(8):
+            weight = _WEIGHTS[0, k]
+            for power in range(1, 7):
+                weight = weight * shift + _WEIGHTS[power, k]
+            window[k] += weight * size
+
+
+@_compiled
+def _fill_grids(paths: Ragged, per_ns: float, grids: np.ndarray) -> None:
     delay, gain, counts = paths
-    cells, first = grids.shape[1] // 2 - 8, 0
-    place = np.empty(counts.max(), np.uint32)
-    offset, real, imaginary = np.empty((3, counts.max()), np.float32)
-    for row, grid in enumerate(grids):
-        delays, gains = delay[first : first + counts[row]], gain[first : first + counts[row]]
-        for n in range(len(delays)):
-            x = delays[n] * per_ns
-            whole = np.floor(x)
-            place[n] = 2 * np.int32(whole - cells * np.floor((whole + 0.5) / cells))
-            offset[n] = x - whole - 0.5
-        for n in range(len(delays)):
-            real[n] = gains[n] * _cos(delays[n] * center)
-        for n in range(len(delays)):
-            imaginary[n] = gains[n] * _cos(delays[n] * center + 0.25)
-        for n in range(len(delays)):
-            window, shift, re, im = grid[place[n] :], offset[n], real[n], imaginary[n]
-            for k in range(16):
-                weight = _WEIGHTS[0, k]
-                for power in range(1, 7):
-                    weight = weight * shift + _WEIGHTS[power, k]
-                window[k] += weight * (im if k & 1 else re)
+    cells, first = grids.shape[1] - 8, 0
+    for row in range(len(grids)):
+        grid = grids[row]  # indexed, since Numba forgets that the rows it iterates are contiguous
+        place, offset = _place(delay[first : first + counts[row]], per_ns, cells)
+        _spread(place, offset, gain[first : first + counts[row]], grid)
         first += counts[row]
-        for k in range(16):
-            grid[k] += grid[2 * cells + k]
+        for k in range(8):
+            grid[k] += grid[cells + k]
 
 
 def numba_transform(paths: Ragged, frequency: np.ndarray, plan: Any, out: np.ndarray) -> None:
-    """Fill `out` with the responses of `paths`."""
-    (cells, correction), half = plan, len(frequency) // 2
-    grids = np.zeros((len(out), cells + 8), np.complex64)
-    per_ns = (frequency[1] - frequency[0]) * cells
-    _spread(paths, per_ns, frequency[half], grids.view(np.float32))
-    spectrum = scipy.fft.fft(grids[:, :cells], overwrite_x=True)
-    np.multiply(spectrum[:, cells - half :], correction[:half], out=out[:, :half])
-    np.multiply(spectrum[:, : len(frequency) - half], correction[half:], out=out[:, half:])
+    """Fill `out` with the responses of `paths`, on an even grid from 0 GHz."""
+    cells, correction = plan
+    grids = np.zeros((len(out), cells + 8), np.float32)
+    _fill_grids(paths, frequency[1] * cells, grids)
+    np.multiply(scipy.fft.rfft(grids[:, :cells])[:, : len(frequency)], correction, out=out)
 
 
 def numba_plan(points: int) -> Any:
-    """The grid's size and the correction of the sampler's own wide kernel."""
-    cells = scipy.fft.next_fast_len(math.ceil(nufft.WIDE.oversampling * points), real=True)
-    correction = nufft.WIDE.correction((np.arange(points) - points // 2) / cells)
-    return cells, correction.astype(np.complex64)
+    """The grid's size and the correction, for the sampler's own kernel."""
+    cells = 2 * scipy.fft.next_fast_len(math.ceil(nufft.WIDE.oversampling * points), real=True)
+    return cells, nufft.WIDE.correction(np.arange(points) / cells).astype(np.complex64)
 
 
 def numba_responses(seed: int, law: Law, count: int, frequency: np.ndarray) -> np.ndarray:

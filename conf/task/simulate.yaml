@@ -6,6 +6,7 @@ defaults:
 
 task: simulate
 count: 1000
+start: 0  # the index of the first realization, for a long run in several files
 # paths, response, taps, bandlimited_taps, ieee3a_taps or waveform. With auto the keys decide:
 # frequency gives response, signal gives waveform, spacing gives taps, and none gives paths.
 output: auto

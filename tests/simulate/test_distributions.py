@@ -161,7 +161,7 @@ def test_mixed_gaps_and_uniform_phases():
     assert stats.pearsonr(np.angle(gain), abs(gain) * np.exp(delay / 40)).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("lost_energy", [1e-1, 1e-2])
+@pytest.mark.parametrize("lost_energy", [1e-1, pytest.param(1e-2, marks=pytest.mark.study)])
 def test_the_truncation_loses_no_more_than_was_allowed(lost_energy):
     channel = STEADY.replace(cluster_rate=0.5)
     _, gain, row = draw(channel, 100_000, lost_energy=lost_energy)

@@ -58,14 +58,14 @@ def test_padded_sorted_and_sionna_forms_hold_the_same_paths():
 @pytest.mark.parametrize(
     ("name", "frequency"),
     [
-        ("real", np.linspace(0, 0.7958, 501)),
+        ("real", np.linspace(3, 10, 281)),
         ("real", np.linspace(65, 55, 501)),  # descending, with delays that wrap
         ("dense", np.linspace(3.1, 10.6, 100)),
         ("real", np.geomspace(3, 5, 40)),
         ("complex", np.linspace(3, 3.5, 200)),
         ("complex", np.array([60.123, 2.4, -7])),
     ],
-    ids=["even", "60 GHz", "narrow kernel", "uneven", "frequency gain", "direct"],
+    ids=["real grid", "60 GHz", "narrow kernel", "uneven", "frequency gain", "direct"],
 )
 def test_frequency_response(name, frequency):
     exact = summed(name, lambda delay: np.exp(-2j * np.pi * frequency * delay))

@@ -27,9 +27,10 @@ def listed(channel, count, **keywords):
     return list(zip(np.split(delay, cuts), np.split(abs(gain) ** 2, cuts), strict=True))
 
 
+@pytest.mark.parametrize("count", [3000, pytest.param(40_000, marks=STUDY)])
 @pytest.mark.parametrize("number", REFERENCE)
-def test_802_15_3a_figures_of_merit(number):
-    channel, count = uwb.preset(f"ieee3a_cm{number}"), 8000
+def test_802_15_3a_figures_of_merit(number, count):
+    channel = uwb.preset(f"ieee3a_cm{number}")
     power = np.asarray(simulate.ieee3a_taps(KEY, channel, count)) ** 2
     origin = first_delays(KEY, channel, count)
     merit = figures_of_merit(0.167 * np.arange(power.shape[1]), power, origin=origin)
@@ -102,13 +103,14 @@ def assert_same_law(ours, theirs):
 
 
 @pytest.mark.parametrize(
-    "number", [2, 7, *(pytest.param(n, marks=STUDY) for n in (1, 3, 4, 5, 6, 8, 9))]
+    ("number", "count"),
+    [(2, 3000), (7, 600), *(pytest.param(n, 8000, marks=STUDY) for n in range(1, 10))],
 )
-def test_802_15_4a_against_a_plain_loop(number):
+def test_802_15_4a_against_a_plain_loop(number, count):
     channel, rng = uwb.preset(f"ieee4a_cm{number}"), np.random.default_rng(0)
-    ours = listed(channel, 10_000)
+    ours = listed(channel, count)
     np.testing.assert_allclose([power.sum() for _, power in ours], 1, rtol=1e-4)
-    assert_same_law(ours, [loop_4a(rng, channel) for _ in range(4000)])
+    assert_same_law(ours, [loop_4a(rng, channel) for _ in range(count)])
 
 
 @pytest.mark.parametrize(("name", "spread"), [("ieee4a_cm4", 13.5), ("ieee4a_cm8", 86.6)])

@@ -42,7 +42,6 @@ def assert_gradients(statistic, exact, channel, batches=400, count=2000):
         jax.tree.leaves_with_path(found), jax.tree.leaves(expected), strict=True
     ):
         error = stats.sem(np.asarray(slopes))
-        print(name, slopes.mean(), slope, error)
         assert abs(slopes.mean() - slope) < 4 * error, name
         assert error < 0.06 * abs(slope), name
 

@@ -54,10 +54,10 @@ def test_paths_are_ragged(run, suffix):
 
 
 def test_taps_have_labelled_axes_with_units(run):
-    run(*QUICK, "spacing=1", "length=40")
+    run(*QUICK, "spacing=1", "length=40", "start=7")
     taps = xarray.load_dataset(run.folder / "channels.nc")["taps"]
     assert (taps.dims, taps["delay"].units) == (("realization", "delay"), "ns")
-    np.testing.assert_array_equal(taps, uwb.simulate.taps(KEY, CM1, 30, 1.0, length=40))
+    np.testing.assert_array_equal(taps, uwb.simulate.taps(KEY, CM1, 30, 1.0, length=40, start=7))
     np.testing.assert_array_equal(uwb.load(run.folder / "channels.nc").axis, np.arange(40))
 
 
@@ -91,11 +91,11 @@ def test_a_run_that_stops_leaves_no_file(run, monkeypatch, tmp_path):
     run(*QUICK, *GRID)
     draw = task._Run.draw
 
-    def interrupted(job, sampler, count, start=0):
-        if start > 0:
+    def interrupted(job, sampler, count, done=0):
+        if done > 0:
             assert not (run.folder / "channels.nc").exists()
             raise KeyboardInterrupt
-        return draw(job, sampler, count, start)
+        return draw(job, sampler, count, done)
 
     monkeypatch.setattr(task._Run, "draw", interrupted)
     with pytest.raises(AssertionError, match="130"):

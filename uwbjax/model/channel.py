@@ -152,7 +152,7 @@ class Channel(Parameters):
         return earliest, total
 
 
-_KINDS = {
+_KINDS: dict[str, tuple[Any, str]] = {
     "los": (bool, "True or False"),
     "fixed_energy": (bool, "True or False"),
     "ray_fading": (Fading, "a fading law such as Rayleigh(), Lognormal(db) or Nakagami(m)"),

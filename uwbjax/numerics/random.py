@@ -14,9 +14,9 @@ from jax import lax
 from jaxtyping import Array, ArrayLike
 from scipy.special import gammaln, xlogy
 
-from uwbjax.numerics.elementary import log
+from uwbjax.numerics.elementary import exp, log
 from uwbjax.numerics.loops import take
-from uwbjax.numerics.turns import small_sin
+from uwbjax.numerics.turns import polynomial, small_sin
 
 Bits = tuple[Array, Array]
 
@@ -78,27 +78,30 @@ def normal(bits: Bits) -> Array:
 
 def gamma(address: Address, shape: Array) -> Array:
     """Gamma with scale 1, by Marsaglia and Tsang; differentiable in `shape`."""
-    boost = uniform(address.bits()[0])
-    shape = jnp.broadcast_to(shape, boost.shape)
+    word = address.bits()[0]
+    shape = jnp.broadcast_to(shape, word.shape)
     fixed = lax.stop_gradient(shape)
     d = jnp.where(fixed < 1, fixed + 1, fixed) - 1 / 3
 
     def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
         number, drawn = state
         bits = address.branch(number).bits()
-        x = normal(bits)
-        step = x / jnp.sqrt(9 * d)
-        # d(1 - v + ln v) for v = (1 + step)³, in the form that does not cancel when d is large.
-        bound = x * x / 2 + d * (3 * jnp.log1p(step) - step * (3 + step * (3 + step)))
-        accepted = (drawn < 0) & (-exponential(bits[0]) < bound)
+        step = normal(bits) / jnp.sqrt(9 * d)
+        accepted = (drawn < 0) & (step > -1) & (-exponential(bits[0]) < 3 * d * _log_rest(step))
         return number + 1, jnp.where(accepted, d * (1 + step) ** 3, drawn)
 
     def pending(state: tuple[Array, Array]) -> Array:
-        return (state[0] < 63) & jnp.any(state[1] < 0)
+        return (state[0] < 63) & (jnp.min(state[1]) < 0)
 
-    _, drawn = lax.while_loop(pending, attempt, (jnp.uint32(0), jnp.full_like(boost, -1)))
-    drawn = jnp.where(fixed < 1, drawn * boost ** (1 / fixed), drawn)
+    _, drawn = lax.while_loop(pending, attempt, (jnp.uint32(0), jnp.full(word.shape, -1.0)))
+    drawn = jnp.where(fixed < 1, drawn * exp(-exponential(word) / fixed), drawn)
     return _gamma_of_shape(shape, jnp.maximum(drawn, jnp.finfo(drawn.dtype).tiny))
+
+
+def _log_rest(s: Array) -> Array:
+    """ln(1 + s) - s + s²/2 - s³/3, which the test of acceptance is a multiple of."""
+    series = s**4 * polynomial([1 / 9, -1 / 8, 1 / 7, -1 / 6, 1 / 5, -1 / 4], s)
+    return jnp.where(abs(s) < 0.1, series, log(1 + s) - s * polynomial([1 / 3, -1 / 2, 1.0], s))
 
 
 @jax.custom_jvp

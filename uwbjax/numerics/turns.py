@@ -4,6 +4,8 @@ A delay of 100 ns at 60 GHz is 6000 turns, of which float32 keeps the fraction t
 Products are therefore split so that their whole turns drop out exactly.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -64,7 +66,7 @@ def horner(coefficients: list[float] | np.ndarray, x: Array) -> Array:
 
 def polynomial(coefficients: list[float], x: Array) -> Array:
     """As `horner`, by Estrin's scheme, whose chain of dependent steps is shorter."""
-    terms = coefficients[::-1]
+    terms: list[Any] = coefficients[::-1]
     while len(terms) > 1:
         pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
         terms, x = pairs + terms[2 * len(pairs) :], x * x

@@ -2,6 +2,7 @@
 
 from uwbjax.simulate.binned import ieee3a_taps, taps
 from uwbjax.simulate.path_lists import PackedPaths, Paths, packed_paths, paths, realization
+from uwbjax.simulate.pulses import pulse
 from uwbjax.simulate.responses import frequency_response
 from uwbjax.simulate.waveforms import bandlimited_taps, waveform
 
@@ -13,6 +14,7 @@ __all__ = [
     "ieee3a_taps",
     "packed_paths",
     "paths",
+    "pulse",
     "realization",
     "taps",
     "waveform",

@@ -9,7 +9,7 @@ from jaxtyping import Array, Inexact
 from scipy.signal import firwin
 
 from uwbjax.model.channel import Channel
-from uwbjax.numerics.loops import add_windows
+from uwbjax.numerics.loops import add_windows, take
 from uwbjax.simulate import devices
 from uwbjax.simulate.axes import tap_count
 from uwbjax.simulate.extent import extent_of
@@ -38,7 +38,7 @@ def taps(
     """
     extent = extent_of(channel, lost_energy, like)
     size = tap_count(extent, spacing, length)
-    output = _Bins(1 / spacing, size, length is None, channel.phase == "uniform")
+    output = _Bins(1 / spacing, size, channel.phase == "uniform", 0.0 if length else math.nan)
     return collect(Request(key, flag_rates(channel), count, start, extent), output)
 
 
@@ -69,17 +69,17 @@ def ieee3a_taps(
     index = np.arange(2 * _REACH + 1) * fine - np.arange(fine)[:, None]
     phases = np.where(index >= 0, lowpass[index], 0)
     is_complex = channel.phase == "uniform"
-    output = _Filtered(fine / spacing, size, length is None, is_complex, phases)
+    output = _Filtered(fine / spacing, size, is_complex, 0.0 if length else math.nan, phases)
     return collect(Request(key, flag_rates(channel), count, start, extent), output)
 
 
 class _Bins(Output):
-    """Each row ends in spare places, which take the rays beyond the last tap."""
-
     per_ns: float
     length: int = eqx.field(static=True)
-    holds_all: bool = eqx.field(static=True)
     is_complex: bool = eqx.field(static=True)
+    # The factor on a ray beyond the last tap: 0 if the user chose the length. Otherwise only a
+    # channel that outgrew `like` has such a ray, and NaN shows it.
+    late: float
 
     @property
     def result_bytes(self) -> int:
@@ -87,30 +87,29 @@ class _Bins(Output):
 
     @property
     def _stride(self) -> int:
-        return self.length + 1
+        return self.length
 
     def empty(self, counts: Array, room: Room) -> Array:
         return jnp.zeros(room.rows * self._stride, complex if self.is_complex else float)
 
     def add(self, state: Array, rays: Rays) -> Array:
-        tap = jnp.minimum(rays.delay * self.per_ns + 0.5, self.length).astype(jnp.int32)
+        tap, gain = self._within(rays.delay * self.per_ns + 0.5, self.length, rays)
         place = rays.row[:, None] * self._stride + tap
-        return state.at[place].add(
-            rays.gain(), mode="promise_in_bounds", wrap_negative_indices=False
-        )
+        return state.at[place].add(gain, mode="promise_in_bounds", wrap_negative_indices=False)
 
     def finish(self, state: Array) -> Array:
-        return self._kept(state.reshape(-1, self._stride))
+        return state.reshape(-1, self.length)
 
-    def _kept(self, rows: Array) -> Array:
-        if not self.holds_all:
-            return rows[:, : self.length]
-        # Only a channel that outgrew `like` leaves anything beyond the default length.
-        lost = jnp.any(rows[:, self.length :] != 0, axis=1, keepdims=True)
-        return jnp.where(lost, jnp.nan, rows[:, : self.length])
+    def _within(self, position: Array, end: int, rays: Rays) -> tuple[Array, Array]:
+        """Each ray's whole `position`, kept below `end`, and its gain."""
+        is_inside = position < end
+        whole = jnp.where(is_inside, position.astype(jnp.int32), end - 1)
+        return whole, rays.gain() * jnp.where(is_inside, 1, self.late)
 
 
 class _Filtered(_Bins):
+    """A row has spare taps at both ends, which take the ringing that falls outside it."""
+
     phases: np.ndarray  # [fine steps in a tap, taps]
 
     @property
@@ -119,14 +118,15 @@ class _Filtered(_Bins):
 
     @property
     def _stride(self) -> int:
-        return self.length + 3 * _REACH + 1
+        return self.length + 3 * _REACH
 
     def add(self, state: Array, rays: Rays) -> Array:
         fine = len(self.phases)
-        step = jnp.minimum(rays.delay * self.per_ns, (self.length + _REACH) * fine)
-        tap, phase = jnp.divmod(step.astype(jnp.int32), fine)
-        windows = jnp.asarray(self.phases)[phase.ravel()] * rays.gain().reshape(-1, 1)
+        end = min((self.length + _REACH) * fine, 2**31 - 1)
+        step, gain = self._within(rays.delay * self.per_ns, end, rays)
+        tap, phase = jnp.divmod(step, fine)
+        windows = take(jnp.asarray(self.phases), phase.ravel()) * gain.reshape(-1, 1)
         return add_windows(state, (rays.row[:, None] * self._stride + tap).ravel(), windows)
 
     def finish(self, state: Array) -> Array:
-        return self._kept(state.reshape(-1, self._stride)[:, _REACH:])
+        return state.reshape(-1, self._stride)[:, _REACH : _REACH + self.length]

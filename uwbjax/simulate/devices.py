@@ -18,7 +18,7 @@ from uwbjax.errors import InputError
 
 def local() -> list[jax.Device]:
     """This process's devices of the default device's kind."""
-    default = jax.config.jax_default_device
+    default = jax.default_device.value
     return jax.local_devices(backend=getattr(default, "platform", default))
 
 
@@ -82,7 +82,8 @@ def join(parts: Iterator[tuple[Any, int]], total: int) -> Any:
         for whole, leaf in zip(wholes, jax.tree.leaves(part), strict=True):
             whole[filled : filled + rows] = np.asarray(leaf)[:rows]
         filled += rows
-    return structure.unflatten(jax.device_put([whole[:filled] for whole in wholes], may_alias=True))
+    adopted = jax.device_put([whole[:filled] for whole in wholes], may_alias=True)
+    return jax.tree.unflatten(structure, adopted)
 
 
 def _cores() -> int:

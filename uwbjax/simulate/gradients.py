@@ -2,6 +2,7 @@
 
 import warnings
 from functools import partial
+from operator import attrgetter
 
 import equinox as eqx
 import jax
@@ -36,7 +37,7 @@ def _flag(channel: Channel, names: list[str], reason: str) -> Channel:
     for name in names:
         if is_traced(value := getattr(channel, name)):
             flagged = _flagged(value, f"The gradient in {name} {reason}")
-            channel = eqx.tree_at(lambda c, name=name: getattr(c, name), channel, flagged)
+            channel = eqx.tree_at(attrgetter(name), channel, flagged)
     return channel
 
 

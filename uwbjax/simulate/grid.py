@@ -22,6 +22,11 @@ class DelayGrid(eqx.Module):
     # [ns] If the grid must not wrap: a later ray, of a channel that outgrew `like`, gives NaN.
     latest: float | None = None
 
+    @property
+    def ray_bytes(self) -> int:
+        """The working memory for one ray."""
+        return 16 + 4 * (1 + self.is_complex) * self.kernel.width
+
     def empty(self, rows: int) -> Array:
         """The flat state. A row runs past its period, so that no ray's cells need wrap."""
         return jnp.zeros(rows * (self.cells + self.kernel.width) * (1 + self.is_complex))

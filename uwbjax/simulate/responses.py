@@ -47,13 +47,14 @@ def response_output(channel: Channel, extent: Extent, frequency: ArrayLike) -> O
         return _DirectSum(turns.split(traced), _gain(channel, traced))
     grid = _checked(frequency, channel)
     gain, points, width = _gain(channel, grid), len(grid), np.ptp(grid)
-    if _is_even(grid, extent):
-        kernel = nufft.NARROW if extent.rays > 4 * points else nufft.WIDE
-        cells = next_fast_len(max(kernel.width, math.ceil(kernel.oversampling * points)), real=True)
-        step, offset = (grid[-1] - grid[0]) / (points - 1), np.arange(points) - points // 2
-        center = grid[0] + points // 2 * step
-        spread = DelayGrid(turns.split(step * cells), turns.split(center), kernel, cells)
-        return _EvenGrid(spread, gain * kernel.correction(offset / cells))
+    if points >= 8 and grid[0] != grid[-1]:
+        step = (grid[-1] - grid[0]) / (points - 1)
+        bins = np.round(grid[0] / step) + np.arange(points)
+        is_wide = channel.phase == "sign" and step > 0 and 0 <= bins[0] <= points
+        if is_wide and _is_close(grid, bins * grid[-1] / bins[-1], extent):
+            return _real_grid(grid[-1] / bins[-1], bins, gain)
+        if _is_close(grid, np.linspace(grid[0], grid[-1], points), extent):
+            return _shifted_grid(grid[0] + points // 2 * step, step, gain, extent)
     kernel, center = nufft.WIDE, (grid.min() + grid.max()) / 2
     per_ns = kernel.oversampling * width
     cells = coarse(per_ns * extent.duration + 2 * kernel.width)
@@ -62,10 +63,26 @@ def response_output(channel: Channel, extent: Extent, frequency: ArrayLike) -> O
         return _DirectSum(turns.split(grid), gain)
     cycles = (grid - center) / per_ns
     matrix = np.exp(-2j * np.pi * np.outer(np.arange(cells), cycles)) * kernel.correction(cycles)
-    spread = DelayGrid(
-        turns.split(per_ns), turns.split(center), kernel, cells, True, extent.duration
-    )
+    shift = turns.split(center)
+    spread = DelayGrid(turns.split(per_ns), shift, kernel, cells, latest=extent.duration)
     return _AnyGrid(spread, gain * matrix)
+
+
+def _real_grid(step: float, bins: np.ndarray, gain: Array) -> Output:
+    """For real gains in a band that is wide for its centre: half the work for each ray."""
+    kernel = nufft.WIDE
+    cells = 2 * next_fast_len(math.ceil(kernel.oversampling * bins[-1]), real=True)
+    spread = DelayGrid(turns.split(step * cells), None, kernel, cells, is_complex=False)
+    return _RealGrid(spread, gain * kernel.correction(bins / cells), int(bins[0]))
+
+
+def _shifted_grid(center: float, step: float, gain: Array, extent: Extent) -> Output:
+    """For any even grid, with its `center` [GHz] moved to frequency 0."""
+    points = len(gain)
+    kernel = nufft.NARROW if extent.rays > 4 * points else nufft.WIDE
+    cells = next_fast_len(math.ceil(kernel.oversampling * points), real=True)
+    spread = DelayGrid(turns.split(step * cells), turns.split(center), kernel, cells)
+    return _EvenGrid(spread, gain * kernel.correction((np.arange(points) - points // 2) / cells))
 
 
 class _EvenGrid(Output):
@@ -80,11 +97,11 @@ class _EvenGrid(Output):
 
     @property
     def ray_bytes(self) -> int:
-        return 96
+        return self.grid.ray_bytes
 
     @property
     def row_bytes(self) -> int:
-        return 24 * self.grid.cells + self.result_bytes
+        return 12 * (1 + self.grid.is_complex) * self.grid.cells + self.result_bytes
 
     def empty(self, counts: Array, room: Room) -> Array:
         return self.grid.empty(room.rows)
@@ -96,6 +113,16 @@ class _EvenGrid(Output):
         spectrum, points = jnp.fft.fft(self.grid.values(state)), len(self.correction)
         below, above = spectrum[:, self.grid.cells - points // 2 :], spectrum[:, : -(-points // 2)]
         return jnp.concatenate([below, above], axis=1) * self.correction
+
+
+class _RealGrid(_EvenGrid):
+    """The frequencies are whole multiples of the step, from the `first` on."""
+
+    first: int = eqx.field(static=True)
+
+    def finish(self, state: Array) -> Array:
+        spectrum = jnp.fft.rfft(self.grid.values(state))
+        return spectrum[:, self.first : self.first + len(self.correction)] * self.correction
 
 
 class _AnyGrid(_EvenGrid):
@@ -138,9 +165,8 @@ def _checked(frequency: ArrayLike, channel: Channel) -> np.ndarray:
     grid = np.atleast_1d(frequency)
     devices.require(2000 * grid.size, f"A grid of {grid.size} frequencies", "Ask for fewer.")
     if grid.ndim != 1 or grid.size == 0 or grid.dtype.kind not in "iuf":
-        raise InputError(
-            f"frequency [GHz] must be a list of real numbers; got {grid.dtype} of shape {grid.shape}."
-        )
+        got = f"{grid.dtype} of shape {grid.shape}"
+        raise InputError(f"frequency [GHz] must be a list of real numbers; got {got}.")
     if not np.all(np.abs(grid) < 1e5):
         raise InputError(
             f"frequency must be finite and in GHz, below 1e5; got {grid[~(np.abs(grid) < 1e5)][0]}."
@@ -156,9 +182,6 @@ def _gain(channel: Channel, frequency: Array | np.ndarray) -> Array:
     return channel.frequency_gain.amplitude(frequency)
 
 
-def _is_even(grid: np.ndarray, extent: Extent) -> bool:
-    """Whether an even grid in its place moves the phase of a typical ray by under 1e-5 rad."""
-    if len(grid) < 8 or grid[0] == grid[-1]:
-        return False
-    deviation = np.abs(grid - np.linspace(grid[0], grid[-1], len(grid))).max()
-    return bool(2 * np.pi * deviation * extent.duration / extent.depth < 1e-5)
+def _is_close(grid: np.ndarray, even: np.ndarray, extent: Extent) -> bool:
+    """Whether `even` in place of `grid` moves the phase of a typical ray by under 1e-5 rad."""
+    return bool(2 * np.pi * np.abs(grid - even).max() * extent.duration / extent.depth < 1e-5)

@@ -1,4 +1,4 @@
-"""The static array sizes of a chunk. They move in coarse steps, so that a sweep seldom recompiles."""
+"""The static array sizes of a chunk, in coarse steps so that a sweep seldom recompiles."""
 
 import math
 from typing import NamedTuple, Self

@@ -62,7 +62,7 @@ class Request(NamedTuple):
                 f"The request needs {needed:.3g} realizations of one key; the limit is "
                 f"{_MOST_REALIZATIONS}. Use several keys."
             )
-        size = int(self.count) * result_bytes * (1 + jax.config.jax_enable_x64)
+        size = int(self.count) * result_bytes * (1 + jax.enable_x64.value)
         devices.require(size, f"{self.count} realizations", "Draw them in parts, with start=.")
 
     def is_traced(self, *others: Any) -> bool:
@@ -81,7 +81,7 @@ def collect(request: Request, output: Output) -> Any:
 def chunks(request: Request, output: Output) -> Iterator[tuple[Any, int]]:
     """Each chunk of `output` in turn, with the number of its rows that were asked for."""
     key, channel, count, start, extent = request
-    local, x64 = devices.local(), jax.config.jax_enable_x64
+    local, x64 = devices.local(), jax.enable_x64.value
     room = _room(extent, output, count)
     words, depth = jax.random.bits(key, (2,), jnp.uint32), _depth(request)
     draw = _compiled(room.on_cpu)
@@ -89,7 +89,7 @@ def chunks(request: Request, output: Output) -> Iterator[tuple[Any, int]]:
 
     @cache
     def placed(device: jax.Device, room: Room) -> tuple[Any, list[Array]]:
-        table = count_table(*_strongly_typed((channel, depth)), room)
+        table = count_table(_strongly_typed(channel), _strongly_typed(depth), room)
         leaves, structure = jax.tree.flatten(Job(words, channel, depth, table, output))
         return structure, jax.device_put(_strongly_typed(leaves), device)
 

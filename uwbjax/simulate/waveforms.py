@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -104,7 +105,7 @@ class _Received(Output):
 
     @property
     def ray_bytes(self) -> int:
-        return 96
+        return self.grid.ray_bytes
 
     @property
     def row_bytes(self) -> int:
@@ -143,7 +144,7 @@ def _filter(
 
 
 def _checked(signal: ArrayLike) -> Array:
-    sent = signal if is_traced(signal) else np.asarray(signal)
+    sent: Any = signal if is_traced(signal) else np.asarray(signal)
     if sent.ndim != 1 or sent.size == 0 or sent.dtype.kind not in "iufc":
         raise InputError(
             f"signal must be a list of samples; got {sent.dtype} of shape {sent.shape}."

@@ -3,9 +3,10 @@
 import json
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -16,7 +17,14 @@ from uwbjax.measured.merit import Merit, figures_of_merit
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import to_mapping
 from uwbjax.report import terminal
-from uwbjax.report.array_files import WRITERS, Variable, axis, require_room, write_arrays
+from uwbjax.report.array_files import (
+    WRITERS,
+    Attributes,
+    Variable,
+    axis,
+    require_room,
+    write_arrays,
+)
 from uwbjax.simulate.path_lists import first_delays, path_counts
 from uwbjax.tasks.channels import channel_of
 from uwbjax.tasks.runner import Config, Outcome, whole_number
@@ -26,21 +34,24 @@ _PART_BYTES = 2**25
 _MERIT_UNITS = ("ns", "ns", "taps", "taps")
 
 
-class _Run(NamedTuple):
+@dataclass(frozen=True)
+class _Run:
     key: jax.Array
     channel: Channel
     count: int
+    start: int
     lost_energy: float
     report: Callable[[str, float], None]
 
-    def draw(self, sampler: Callable[..., Any], count: int, start: int = 0) -> Any:
+    def draw(self, sampler: Callable[..., Any], count: int, done: int = 0) -> Any:
+        start = self.start + done
         return sampler(self.key, self.channel, count, lost_energy=self.lost_energy, start=start)
 
     def parts(self, stage: str, sampler: Callable[..., Any], row_bytes: float) -> Iterator[Any]:
         rows = max(1, int(_PART_BYTES / row_bytes))
-        for start in range(0, self.count, rows):
-            self.report(stage, start / self.count)
-            drawn = self.draw(sampler, min(rows, self.count - start), start)
+        for done in range(0, self.count, rows):
+            self.report(stage, done / self.count)
+            drawn = self.draw(sampler, min(rows, self.count - done), done)
             yield jax.tree.map(np.asarray, drawn)
 
 
@@ -48,22 +59,24 @@ def run(config: Config, folder: Path) -> Outcome:
     """Write `channels.nc`, `.npz` or `.mat` into `folder`."""
     channel, order = channel_of(config["channel"]), order_of(config)
     count = whole_number(config["count"], "count", low=1, high=2**32)
+    start = whole_number(config["start"], "start", high=2**32 - count)
     merit_count = min(count, whole_number(config["merit"]["count"], "merit.count"))
-    if config["format"] not in WRITERS:
+    if str(config["format"]) not in WRITERS:
         raise unknown("format", config["format"], WRITERS)
     path = folder / f"channels.{config['format']}"
     path.unlink(missing_ok=True)  # an earlier run's file must not pass for this one's
-    attributes = {
+    seed, lost_energy = int(config["seed"]), config["lost_energy"]
+    settings = {"output": order.name, "seed": seed, "start": start, "lost_energy": lost_energy}
+    settings |= {"carrier": config["carrier"]}
+    attributes: Attributes = {
         "uwbjax_format": 1,
         "uwbjax_channel": json.dumps(to_mapping(channel)),
-        "uwbjax_settings": json.dumps(settings := _settings(config, order)),
+        "uwbjax_settings": json.dumps(settings),
     }
     with terminal.progress() as report:
-        job = _Run(
-            jax.random.key(int(config["seed"])), channel, count, config["lost_energy"], report
-        )
+        job = _Run(jax.random.key(seed), channel, count, start, lost_energy, report)
         variables = _path_lists(job, path) if order.name == "paths" else _sampled(job, order, path)
-        merit = _merit(job._replace(count=merit_count), config["merit"]["spacing"])
+        merit = _merit(replace(job, count=merit_count), config["merit"]["spacing"])
         write_arrays(path, variables, attributes)
     if channel.frequency_gain is not None and order.name in ("paths", "taps", "ieee3a_taps"):
         warnings.warn(
@@ -82,13 +95,9 @@ def run(config: Config, folder: Path) -> Outcome:
     return Outcome(fields | {"merit": merit or None}, inputs=order.inputs)
 
 
-def _settings(config: Config, order: Order) -> Config:
-    return {"output": order.name} | {key: config[key] for key in ("seed", "lost_energy", "carrier")}
-
-
 def _sampled(job: _Run, order: Order, path: Path) -> list[Variable]:
     """Responses, taps or waveforms, and their axis."""
-    if order.frequency is not None:
+    if order.frequency is not None:  # known without drawing
         require_room(path, [8 * job.count * len(order.frequency)])
     row = np.asarray(job.draw(order.sampler, 1))[0]
     require_room(path, [job.count * row.nbytes])
@@ -106,9 +115,10 @@ def _sampled(job: _Run, order: Order, path: Path) -> list[Variable]:
 
 def _path_lists(job: _Run, path: Path) -> list[Variable]:
     """Ragged lists. Each array takes its own pass, since drawing is cheaper than writing."""
-    delay, gain, _ = job.draw(simulate.packed_paths, 1)
-    in_row = float(np.mean(job.draw(path_counts, min(job.count, 1000))))
-    require_room(path, [job.count * in_row * values.dtype.itemsize for values in (delay, gain)])
+    real = np.dtype(jax.dtypes.canonicalize_dtype(float))
+    gain = np.result_type(real, np.complex64) if job.channel.phase == "uniform" else real
+    in_row = np.asarray(job.draw(path_counts, min(job.count, 1000))).mean()
+    require_room(path, [job.count * in_row * kind.itemsize for kind in (real, gain)])
     counts = partial(job.parts, "Counting paths", path_counts, 64)
     total = {"path": sum(int(part.sum(dtype=np.int64)) for part in counts())}
 
@@ -118,8 +128,8 @@ def _path_lists(job: _Run, path: Path) -> list[Variable]:
 
     return [
         Variable("path_count", {"realization": job.count}, np.dtype(np.int32), "1", counts),
-        Variable("path_delay", total, delay.dtype, "ns", partial(column, "delay")),
-        Variable("path_gain", total, gain.dtype, "1", partial(column, "gain")),
+        Variable("path_delay", total, real, "ns", partial(column, "delay")),
+        Variable("path_gain", total, gain, "1", partial(column, "gain")),
     ]
 
 
@@ -128,12 +138,14 @@ def _merit(job: _Run, spacing: float) -> dict[str, Any]:
     if job.count == 0:
         return {}
 
+    taps = partial(simulate.ieee3a_taps, spacing=spacing)
+
     def figures(*request: Any, **keywords: Any) -> Merit:
-        power = np.abs(np.asarray(simulate.ieee3a_taps(*request, spacing, **keywords))) ** 2
+        power = np.abs(np.asarray(taps(*request, **keywords))) ** 2
         origin = first_delays(*request, **keywords)
         return figures_of_merit(spacing * np.arange(power.shape[1]), power, origin=origin)
 
-    length = job.draw(partial(simulate.ieee3a_taps, spacing=spacing), 1).size
+    length = job.draw(taps, 1).size
     values = np.hstack(list(job.parts("Figures of merit", figures, 16 * length)))
     errors = values.std(axis=1) / np.sqrt(job.count - 1 or np.nan)
     rows = zip(Merit._fields, values.mean(axis=1), errors, _MERIT_UNITS, strict=True)
