@@ -151,9 +151,11 @@ def grouping() -> None:
     print("Positions found in [sweeps, their power, their power against delay]")
     for name, law in laws.items():
         line = f"{name:<10} 2000 draws: {positions(plain.field_campaign(rng, law, 2000))}"
-        for snr_db in (30, 15):
-            repeated = plain.field_campaign(rng, law, 36, repeats=8, snr_db=snr_db)
-            line += f"  36 x 8 at {snr_db} dB: {positions(rng.permutation(repeated))}"
+        repeated = rng.permutation(plain.field_campaign(rng, law, 36, repeats=8))
+        line += f"  36 x 8: {positions(repeated)}"
+        power = np.median(np.mean(np.abs(repeated) ** 2, axis=1)) * (10**-1.5 - 10**-3)
+        noise = np.sqrt(power / 2) * (rng.normal(size=(*repeated.shape, 2)) @ [1, 1j])
+        line += f"  with noise at -15 dB: {positions(repeated + noise)}"
         print(line, flush=True)
 
 

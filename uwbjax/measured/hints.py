@@ -14,6 +14,8 @@ from uwbjax.errors import InputError, unknown
 FREQUENCY_UNITS = {"Hz": 1e-9, "kHz": 1e-6, "MHz": 1e-3, "GHz": 1.0, "THz": 1e3}
 DELAY_UNITS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3}
 
+GROUPINGS = ("record", "file", "folder", "content")  # any other word names a column
+
 _CHOICES = {
     "domain": ("frequency", "delay"),
     "unit": (*FREQUENCY_UNITS, *DELAY_UNITS),

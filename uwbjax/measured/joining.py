@@ -13,12 +13,10 @@ from uwbjax.measured import grid, limits
 from uwbjax.measured.checks import checked
 from uwbjax.measured.content import Part, Paths, Records
 from uwbjax.measured.grouping import numbered
-from uwbjax.measured.hints import Hints
+from uwbjax.measured.hints import GROUPINGS, Hints
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.sampling import sampled
 from uwbjax.measured.wording import Caution, counted, hint, listed
-
-GROUPINGS = ("record", "file", "folder", "content")
 
 _MOST_GRIDS = 6  # that a refusal describes
 
@@ -138,19 +136,20 @@ def _positions(
                     f"does, or give {hint('position', 'record')}, file, folder or content."
                 )
         return np.concatenate([np.asarray(part.labels) for part in parts]), None
+    if len(parts) == 1 and parts[0].labels is not None and parts[0].is_complete:
+        return parts[0].labels, None
+    # Labels say nothing of the records of another file, sheet or group.
     links = np.concatenate(
         [
             start + (np.arange(count) if part.labels is None else numbered(part.labels))
             for part, count, start in zip(parts, counts, counts.cumsum() - counts, strict=True)
         ]
     )
-    if all(_settles(part, is_alone=len(parts) == 1) for part in parts):
-        return links, None
-    return None, links
+    return (links, None) if all(map(_are_independent, parts)) else (None, links)
 
 
-def _settles(part: Records, is_alone: bool) -> bool:
-    """Whether a file's labels leave nothing to find. They say nothing of other files' records."""
+def _are_independent(part: Records) -> bool:
+    """Whether a file gives each of its several records a position of its own."""
     if part.labels is None or not part.is_complete:
         return False
-    return is_alone or len(np.unique(part.labels)) == len(part.labels) > 1
+    return len(np.unique(part.labels)) == len(part.labels) > 1

@@ -26,7 +26,7 @@ def array_parts(variables: Sequence[Variable], hints: Hints) -> list[Part]:
     parts: list[Part] = []
     for signal in chosen:
         own: list[str] = []
-        axis = neighbours.axis(signal, hints)
+        axis = neighbours.axis(signal)
         part = _part(signal, axis, neighbours, hints, own)
         # The guesses for one member of a family stand for all.
         kept = [note for note in own if not parts or isinstance(note, Caution)]
@@ -44,7 +44,8 @@ def _responses(
 ) -> list[Signal]:
     pool = named(numeric, hints.variable) if hints.variable else numeric
     if len(pool) > 1:
-        pool = [v for v in pool if not is_axis(v) and v not in neighbours.named_axes]
+        named_axes = set(neighbours.axes)
+        pool = [v for v in pool if not is_axis(v) and v not in named_axes]
         longest = max((v.values.size for v in pool), default=0)
         pool = [v for v in pool if v.values.size > 1 or longest == 1]
     signals = best(signals_of(pool), hints, notes)
@@ -121,7 +122,8 @@ def _part(
         notes.append(Caution(f"{doubt}. Check data.domain."))
     points = points_of(axis, records.shape[1], domain, hints, notes, signal.title)
     records, has_phase = scales.scaled(records, signal.name, signal.title, domain, hints, notes)
-    labels = neighbours.labels(signal, values.shape, dims, along, notes)
+    shape, dims = values.shape[:along] + values.shape[along + 1 :], dims[:along] + dims[along + 1 :]
+    labels = neighbours.labels(signal, shape, dims, notes)
     return Records(records, points, domain, has_phase, labels=labels)
 
 

@@ -106,7 +106,7 @@ def _likeness_to_a_channel(values: np.ndarray, domain: str) -> float:
     count = values.size // values.shape[-1]
     some = np.unravel_index(np.arange(0, count, count // 64 + 1), values.shape[:-1])
     records = values[some]
-    if not np.iscomplexobj(records) and np.nanmedian(records) < -3:  # dB
+    if not np.iscomplexobj(records) and np.mean(records < -3) > 0.5:  # dB
         records = 10 ** (np.minimum(records, 300) / 20)
     views = {"frequency": [True], "delay": [False]}.get(domain, [True, False])
     return max(axes.contrast(records, transformed) for transformed in views)

@@ -3,17 +3,15 @@
 import dataclasses
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Variable
-from uwbjax.measured.grouping import numbered
-from uwbjax.measured.hints import Hints
-from uwbjax.measured.joining import GROUPINGS
+from uwbjax.measured.hints import GROUPINGS, Hints
 from uwbjax.measured.meaning import axes, layout
-from uwbjax.measured.meaning.names import leaf, name_of, parse
+from uwbjax.measured.meaning.names import leaf, name_of, parse, vocabulary
 from uwbjax.measured.meaning.signals import Signal, named
 from uwbjax.measured.wording import choice
 
@@ -25,7 +23,8 @@ _SCALARS = {
     "rate": r"fs|sampl\w*(rate|freq\w*)",
     "spacing": r"dt|ts|dtau|deltat|(t|time|delay|tap|sampl\w*)(step|spacing|period|interval)",
 }
-_REPEATS = frozenset({"repeat", "repeats", "repetition", "repetitions", "rep"})
+_REPEATS = vocabulary("repeat repeats repetition repetitions rep")
+_MOST = 64  # variables of one kind in one group that are looked at
 
 
 def is_axis(variable: Variable) -> bool:
@@ -42,147 +41,134 @@ def position_name(hints: Hints) -> str | None:
     return hints.position if is_name else None
 
 
-class Neighbours:
-    """Finds what stands nearest to a response in a file's tree of names."""
+class _Tree:
+    """Variables of one kind, found by how near they stand to a name."""
 
-    def __init__(self, variables: Sequence[Variable], hints: Hints) -> None:
-        in_dims = any(hints.axis in variable.dims for variable in variables)
-        is_named = isinstance(hints.axis, str) and not (
-            in_dims and all(leaf(v.name) != hints.axis for v in variables)
-        )
-        self.named_axes = set(named(variables, str(hints.axis)) if is_named else [])
-        self._wanted = position_name(hints)
+    def __init__(self, variables: Iterable[Variable]) -> None:
         self._near: dict[object, list[Variable]] = defaultdict(list)
         for variable in variables:
-            name = name_of(variable)
-            is_label = name.role == "position" or leaf(variable.name) == self._wanted
-            if (
-                is_label
-                or not name.is_response
-                or name.axis
-                or variable.values.size == 1
-                or variable in self.named_axes
-            ):
-                parent = variable.name.rpartition("/")[0]
-                for key in (_numbers(variable.name), parent, None):
+            for key in (_numbers(variable.name), variable.name.rpartition("/")[0], None):
+                if len(self._near[key]) < _MOST:
                     self._near[key].append(variable)
 
-    def has_axis(self, signal: Signal) -> bool:
-        """Whether some axis fits the response."""
-        return bool(self._axes(signal))
-
-    def axis(self, signal: Signal, hints: Hints) -> Variable | None:
-        """The response's axis: a vector, or the delays of its paths."""
-        found = self._axes(signal)
-        wanted = hints.domain or signal.name.response
-        if hints.domain == "frequency":  # then a time counts snapshots
-            found = [v for v in found if name_of(v).axis != "time"]
-        if isinstance(hints.axis, int):
-            size = signal.first.values.shape[layout.hinted_axis(hints.axis, signal.first.values)]
-            found = [
-                v for v in found if v.values.size == size or v.values.squeeze().ndim > 1
-            ] or found
-        tests = [
-            lambda v: axes.domain_of(v) == wanted,
-            lambda v: name_of(v).axis != "time" or len({o.values.size for o in found}) == 1,
-            lambda v: not axes.is_counter(v.values),
-        ]
-        for test in tests:
-            found = list(filter(test, found)) or found
-        if len(found) > 1 and len({_shape_of_axis(v) for v in found}) > 1:
-            names = choice("axis", [v.name for v in found])
-            raise InputError(f"Several variables could be the axis of {signal.title}. Add {names}.")
-        return found[0] if found else None if hints.step else self._unnamed(signal, hints)
-
-    def refuse_misfit(self, signal: Signal) -> None:
-        """Refuse a response beside which stands an axis of another length."""
-        for variable in (v for circle in self._circles(signal) for v in circle):
-            if variable in self.named_axes or (is_axis(variable) and variable.values.size > 1):
-                raise InputError(
-                    f"The axis {variable.name!r}, of shape {list(variable.values.shape)}, does not "
-                    f"fit {signal.title}, of shape {list(signal.first.values.shape)}."
-                )
-
-    def scalars(self, signal: Signal) -> dict[str, Variable]:
-        """The single numbers that describe an axis, by their role in `_SCALARS`."""
-        found: dict[str, Variable] = {}
-        for variable in (v for circle in self._circles(signal) for v in circle):
-            if variable.values.size == 1 and variable.values.dtype.kind in "iuf":
-                unit = name_of(variable).unit.lower()
-                word = re.sub(rf"[^a-z0]|(?<=.){unit}\W*$", "", leaf(variable.name).lower())
-                for role in (r for r, pattern in _SCALARS.items() if re.fullmatch(pattern, word)):
-                    found.setdefault(role, variable)
-        return found
-
-    def labels(
-        self,
-        signal: Signal,
-        shape: tuple[int, ...],
-        dims: tuple[str, ...],
-        along: int,
-        notes: list[str],
-    ) -> np.ndarray | None:
-        """The position of each record, if a variable or the name of a dimension gives it."""
-        shape, dims = shape[:along] + shape[along + 1 :], dims[:along] + dims[along + 1 :]
-        for variable in next(filter(None, map(self._labels, self._circles(signal))), []):
-            values = np.atleast_1d(variable.values.squeeze())
-            if values.ndim == 2 and values.shape != shape and values.shape[1] in (2, 3):
-                values = numbered(values)  # coordinates
-            if values.size == np.prod(shape) and values.ndim in (1, len(shape)):
-                fitting = values.reshape(shape)
-            else:
-                by_name = [a for a, dim in enumerate(dims) if (dim,) == variable.dims]
-                fits = by_name or [a for a, size in enumerate(shape) if (size,) == values.shape]
-                if len(fits) != 1:
-                    continue
-                fitting = np.expand_dims(values, [a for a in range(len(shape)) if a != fits[0]])
-            notes.append(f"Took {variable.name!r} as the position of each record.")
-            return np.broadcast_to(fitting, shape).ravel()
-        repeats = [bool(parse(dim).words & _REPEATS) for dim in dims]
-        if not any(repeats) or self._wanted:
-            return None
-        notes.append(f"Took the records along {dims[repeats.index(True)]!r} to share a position.")
-        sizes = [1 if repeat else size for size, repeat in zip(shape, repeats, strict=True)]
-        return np.broadcast_to(np.arange(np.prod(sizes)).reshape(sizes), shape).ravel()
-
-    def _labels(self, circle: list[Variable]) -> list[Variable]:
-        if self._wanted:
-            return [v for v in circle if self._wanted in (v.name, leaf(v.name))]
-        return [variable for variable in circle if name_of(variable).is_position]
-
-    def _circles(self, signal: Signal) -> Iterator[list[Variable]]:
-        """Variables with the same numbers in their names, then in ever wider groups."""
-        name = signal.first.name
+    def circles(self, name: str) -> Iterator[list[Variable]]:
+        """Those with the same numbers in their names, then those of ever wider groups, then all."""
         if _numbers(name):
             yield self._near.get(_numbers(name), [])
         while name:
             name = name.rpartition("/")[0]
             yield self._near.get(name, [])
-        if len(self._near[None]) < 1000:
-            yield self._near[None]
+        yield self._near[None]
 
-    def _axes(self, signal: Signal) -> list[Variable]:
-        for circle in self._circles(signal):
-            pool = (
-                [v for v in circle if v in self.named_axes]
-                if self.named_axes
-                else filter(is_axis, circle)
-            )
-            if found := [v for v in (_fitted(v, signal.first) for v in pool) if v]:
-                return found
-        return []
+    def nearest_first(self, name: str) -> Iterator[Variable]:
+        """The same, one by one."""
+        return (variable for circle in self.circles(name) for variable in circle)
 
-    def _unnamed(self, signal: Signal, hints: Hints) -> Variable | None:
-        """The one vector that could be an axis, though its name, such as arr_0, does not say so."""
-        found = [
+
+class Neighbours:
+    """Finds what stands nearest to a response in a file's tree of names."""
+
+    def __init__(self, variables: Sequence[Variable], hints: Hints) -> None:
+        self._hints = hints
+        variables = [variable for variable in variables if variable.values.size]
+        is_dimension = any(hints.axis in v.dims for v in variables)
+        is_variable = any(hints.axis == leaf(v.name) for v in variables)
+        is_named = isinstance(hints.axis, str) and (is_variable or not is_dimension)
+        self.axes = (
+            named(variables, str(hints.axis)) if is_named else list(filter(is_axis, variables))
+        )
+        self._axes = _Tree(self.axes)
+        self._scalars = _Tree(filter(_role, variables))
+        self._unnamed = _Tree(v for v in variables if not self.axes and self._could_be_axis(v))
+        wanted = position_name(hints)
+        self._labels = _Tree(
             v
-            for v in self._near[None][:1000]
-            if v is not signal.first and _fitted(v, signal.first) and v.values.squeeze().ndim == 1
-            if not name_of(v).is_other and axes.is_monotonic(v.values.ravel())
-            if not axes.is_counter(v.values)
-            and (hints.domain or axes.plain_domain(v.values.ravel()))
+            for v in variables
+            if (wanted in (v.name, leaf(v.name)) if wanted else name_of(v).is_position)
+        )
+
+    def has_axis(self, signal: Signal) -> bool:
+        """Whether some axis fits the response."""
+        return bool(_fitting(self._axes, signal))
+
+    def axis(self, signal: Signal) -> Variable | None:
+        """The response's axis: a vector, or the delays of its paths."""
+        hints, found = self._hints, _fitting(self._axes, signal)
+        if hints.domain == "frequency":  # then a time counts snapshots
+            found = [v for v in found if name_of(v).axis != "time"]
+        sizes = {v.values.size for v in found}
+        if isinstance(hints.axis, int):
+            sizes = {signal.first.values.shape[layout.hinted_axis(hints.axis, signal.first.values)]}
+        tests = [
+            lambda v: v.values.size in sizes,
+            lambda v: axes.domain_of(v) == (hints.domain or signal.name.response),
+            lambda v: name_of(v).axis != "time" or len(sizes) == 1,
+            lambda v: not axes.is_counter(v.values),
         ]
-        return found[0] if len(found) == 1 else None
+        for test in tests if len(found) > 1 else []:
+            found = list(filter(test, found)) or found
+        if len(found) > 1 and len(set(map(_shape_of_axis, found))) > 1:
+            names = choice("axis", [v.name for v in found])
+            raise InputError(f"Several variables could be the axis of {signal.title}. Add {names}.")
+        if not found and not hints.step and len(others := _fitting(self._unnamed, signal)) == 1:
+            return others[0]
+        return found[0] if found else None
+
+    def refuse_misfit(self, signal: Signal) -> None:
+        """Refuse a response beside which stands an axis of another length."""
+        for axis in self._axes.nearest_first(signal.first.name):
+            if axis.values.size > 1 and not _fitted(axis, signal.first):
+                raise InputError(
+                    f"The axis {axis.name!r}, of shape {list(axis.values.shape)}, does not fit "
+                    f"{signal.title}, of shape {list(signal.first.values.shape)}."
+                )
+
+    def scalars(self, signal: Signal) -> dict[str, Variable]:
+        """The single numbers that describe an axis, by their role in `_SCALARS`."""
+        return {_role(v): v for v in reversed(list(self._scalars.nearest_first(signal.first.name)))}
+
+    def labels(
+        self, signal: Signal, shape: tuple[int, ...], dims: tuple[str, ...], notes: list[str]
+    ) -> np.ndarray | None:
+        """The position of each record, if a variable or the name of a dimension gives it.
+
+        `shape` and `dims` are those of the records, without the axis of points.
+        """
+        for variable in next(filter(None, self._labels.circles(signal.first.name)), []):
+            if (labels := _spread(variable, shape, dims)) is not None:
+                notes.append(f"Took {variable.name!r} as the position of each record.")
+                return labels.ravel()
+        repeats = [bool(parse(dim).words & _REPEATS) for dim in dims]
+        if not any(repeats) or position_name(self._hints):
+            return None
+        notes.append(f"Took the records along {dims[repeats.index(True)]!r} to share a position.")
+        sizes = [1 if repeat else size for size, repeat in zip(shape, repeats, strict=True)]
+        return np.broadcast_to(np.arange(np.prod(sizes)).reshape(sizes), shape).ravel()
+
+    def _could_be_axis(self, variable: Variable) -> bool:
+        """Whether a vector runs as an axis does, though its name, such as arr_0, says nothing."""
+        name, values = name_of(variable), variable.values.squeeze()
+        if name.is_response or name.is_other or values.ndim != 1 or not axes.is_monotonic(values):
+            return False
+        return not axes.is_counter(values) and bool(self._hints.domain or axes.plain_domain(values))
+
+
+def _role(variable: Variable) -> str:
+    if variable.values.size != 1 or variable.values.dtype.kind not in "iuf":
+        return ""
+    unit = name_of(variable).unit.lower()
+    word = re.sub(rf"[^a-z0]|(?<=.){unit}\W*$", "", leaf(variable.name).lower())
+    return next((role for role, pattern in _SCALARS.items() if re.fullmatch(pattern, word)), "")
+
+
+def _fitting(tree: _Tree, signal: Signal) -> list[Variable]:
+    """The nearest variables that fit the response as its axis."""
+    for circle in tree.circles(signal.first.name):
+        if found := [
+            axis for v in circle if v is not signal.first and (axis := _fitted(v, signal.first))
+        ]:
+            return found
+    return []
 
 
 def _fitted(axis: Variable, response: Variable) -> Variable | None:
@@ -201,6 +187,23 @@ def _fitted(axis: Variable, response: Variable) -> Variable | None:
                 return dataclasses.replace(axis, values=rows[0], dims=())
     is_fitting = axes.domain_of(axis) == "delay" and response.values.size % values.size == 0
     return axis if is_fitting else None
+
+
+def _spread(labels: Variable, shape: tuple[int, ...], dims: tuple[str, ...]) -> np.ndarray | None:
+    """`labels` over records of `shape`, if they fit all of them or one of their axes."""
+    values = np.atleast_1d(labels.values.squeeze())
+    is_point = values.shape in ((2,), (3,)) and np.prod(shape) == 1
+    if is_point or (values.ndim == 2 and values.shape != shape and values.shape[1] in (2, 3)):
+        values = np.array([str(row) for row in np.atleast_2d(values).tolist()])  # coordinates
+    if values.size == np.prod(shape) and values.ndim in (1, len(shape)):
+        return values.reshape(shape)
+    by_name = [a for a, dim in enumerate(dims) if (dim,) == labels.dims and shape[a] == values.size]
+    fits = by_name or [a for a, size in enumerate(shape) if (size,) == values.shape]
+    if len(fits) != 1:
+        return None
+    return np.broadcast_to(
+        np.expand_dims(values, [a for a in range(len(shape)) if a != fits[0]]), shape
+    )
 
 
 def _numbers(name: str) -> tuple[str, ...]:

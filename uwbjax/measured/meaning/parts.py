@@ -60,7 +60,7 @@ def _as_table(content: Arrays, hints: Hints) -> Table | None:
         for v in large
         if v.values.size == max(v.values.shape)
     ]
-    for axis in filter(is_axis, vectors):
+    for axis in list(filter(is_axis, vectors))[:4]:  # a table has few; a tree may have thousands
         alike = [v for v in vectors if len(v.values) == len(axis.values)]
         has_labels = any(name_of(v).role in ("record", "position") for v in alike)
         repeats = 2 * len(np.unique(axis.values)) <= len(axis.values)

@@ -70,6 +70,8 @@ def aligned(
         delay = np.broadcast_to(delay.reshape(shape), gain.shape)
         return delay.reshape(-1, paths), gain.reshape(-1, paths), links.ravel()
     delay, gain = np.atleast_1d(delay.squeeze()), np.atleast_1d(gain.squeeze())
+    if delay.ndim > 1 and delay.shape != gain.shape:
+        raise _misfit(delay, gain)
     if isinstance(hints.axis, int) and -gain.ndim <= hints.axis < gain.ndim:
         along = hints.axis
     elif delay.ndim == 1:
@@ -79,11 +81,13 @@ def aligned(
     gain = np.moveaxis(gain, along, -1)
     delay = np.moveaxis(delay, along, -1) if delay.ndim == gain.ndim else delay
     if delay.shape not in (gain.shape, gain.shape[-1:]):
-        raise InputError(
-            f"The delays, {list(delay.shape)}, do not fit the gains, {list(gain.shape)}."
-        )
+        raise _misfit(delay, gain)
     paths = gain.shape[-1]
     return np.broadcast_to(delay, gain.shape).reshape(-1, paths), gain.reshape(-1, paths), None
+
+
+def _misfit(delay: np.ndarray, gain: np.ndarray) -> InputError:
+    return InputError(f"The delays, {list(delay.shape)}, do not fit the gains, {list(gain.shape)}.")
 
 
 def _sionna_shape(delay: tuple[int, ...], gain: tuple[int, ...]) -> tuple[int, ...] | None:
