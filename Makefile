@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint studies
+.PHONY: run test system lint studies
 
 run: .venv/installed  ## simulate a campaign, save it, and identify it from the file
 	$(BIN)/uwbjax simulate channel=set_e count=4000 frequency.start=0 frequency.stop=0.7958 \
@@ -11,6 +11,9 @@ run: .venv/installed  ## simulate a campaign, save it, and identify it from the 
 
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist loadfile
+
+system: .venv/installed  ## real launchers, two hosts, four devices, and installs in new environments
+	$(BIN)/pytest -n 2 -m system
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,8 +1,11 @@
 """Imports run one way, and each outside library stays in the layer that owns it."""
 
 import ast
+import re
 import subprocess
 import sys
+import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -25,8 +28,6 @@ OWNERS = {
     "hydra": {"cli", "tasks"},
     "omegaconf": {"cli", "tasks"},
     "matplotlib": {"report"},
-    "skrf": {"measured"},
-    "pymatreader": {"measured"},
     "openpyxl": {"measured"},
 }
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
@@ -57,3 +58,15 @@ def test_importing_changes_no_jax_setting():
         "assert before == {name: jax.config.values[name] for name in before}"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_project_lists_every_package_and_exactly_the_libraries_that_it_imports():
+    settings = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text(encoding="utf-8"))
+    packages = {".".join(path.relative_to(PACKAGE.parent).parent.parts) for path in MODULES}
+    assert packages <= set(settings["tool"]["setuptools"]["packages"])
+
+    names = {library for path in PACKAGE.rglob("*.py") for library, *_ in imports(path)}
+    providers = metadata.packages_distributions()
+    used = {providers[name][0] for name in names - sys.stdlib_module_names - {"uwbjax"}}
+    listed = {re.match(r"[\w-]+", line)[0] for line in settings["project"]["dependencies"]}
+    assert {name.lower().replace("_", "-") for name in used} == listed

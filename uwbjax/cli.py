@@ -4,36 +4,40 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from importlib import resources
+from importlib import metadata, resources
+from pathlib import Path
 from unittest import mock
 
 import hydra
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from uwbjax.errors import InputError, unknown
+from uwbjax.report import terminal
+from uwbjax.tasks.overrides import hydra_arguments
+from uwbjax.tasks.sweep.sweeper import ResumingSweeper
 
-_OVERRIDE = re.compile(r"(\+{0,2}[A-Za-z_][\w./@-]*=|~[A-Za-z_][\w.@-]*(=|$))")
-_FLAGS_WITH_VALUE = {"--cfg", "-c", "--package", "-p", "--info", "-i", "--experimental-rerun"}
-_FLAGS_WITH_VALUE |= {"--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd"}
+_HELP = {"-h", "--help"}
+_ACTIONS = {"--multirun", "--run", "--cfg", "--info"}
+_SHORT_FLAGS = {"-m": "--multirun", "-r": "--run", "-c": "--cfg", "-i": "--info"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the task that `arguments` name, and return the exit status."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    if not words or words[0] in ("-h", "--help"):
-        print(_usage())
-        return 0
+    """Run the command, and return the exit status: 1 for failed work, 2 for a user's mistake."""
+    command, *words = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        # Hydra reads sys.argv, and only hands errors on when asked for them in full.
-        with (
-            mock.patch.object(sys, "argv", ["uwbjax", *_hydra_arguments(words[0], words[1:])]),
-            mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-        ):
-            hydra.main("pkg://uwbjax.conf", "config", version_base="1.3")(_run)()
-    except (InputError, HydraException, OmegaConfBaseException) as error:
+        if answer := _answer(command, words):
+            print(answer)
+        else:
+            _start(command, words)
+    except (InputError, OmegaConfBaseException) as error:
+        return _refuse(error)
+    except HydraException as error:
+        return _refuse(_explained(error, command))
+    except OSError as error:
         return _refuse(error)
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -42,69 +46,116 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(config: DictConfig) -> None:
-    from uwbjax.tasks.runner import run_task
+def _start(command: str, words: list[str]) -> None:
+    selection = f"study={words.pop(0)}" if command == "study" else f"task={command}"
+    arguments = hydra_arguments(selection, words)
+    if len(actions := _ACTIONS & {_SHORT_FLAGS.get(word, word) for word in arguments}) > 1:
+        raise InputError(f"{' and '.join(sorted(actions))} cannot be used together.")
+    if "--resolve" in arguments and "--cfg" not in actions:
+        raise InputError("--resolve goes with --cfg job.")
+    # Hydra reads sys.argv, and only hands errors on when asked for them in full. A sweeper given
+    # as a plugin would be loaded by every other Hydra program in the environment.
+    with (
+        mock.patch.object(sys, "argv", ["uwbjax", *arguments]),
+        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        mock.patch.object(Plugins, "instantiate_sweeper", ResumingSweeper),
+    ):
+        hydra.main("pkg://uwbjax.conf", "config", version_base="1.3")(_run)()
 
+
+def _run(composed: DictConfig) -> None:
+    from uwbjax.tasks.runner import in_sweep, resolved, run_task
+
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    if in_sweep():
+        from uwbjax.tasks.sweep.point import run_point
+
+        return run_point(composed, folder)
     try:
-        run_task(config)
-    except InputError as error:
+        config = resolved(composed)
+        if "hosts" in config["runtime"]:
+            from uwbjax.tasks.hosts import run_across_hosts
+
+            return run_across_hosts(config, folder)
+        failure = run_task(config, folder).failure
+    except (InputError, OmegaConfBaseException, OSError) as error:
         sys.exit(_refuse(error))  # past Hydra, which would add a message of its own
+    if failure:
+        terminal.error(failure)
+        sys.exit(1)
+    return None
 
 
 def _refuse(error: Exception) -> int:
-    from uwbjax.report.terminal import printable
-
-    print(f"uwbjax: {printable(str(error).strip() or error.__cause__)}", file=sys.stderr)
+    terminal.error(str(error).strip() or str(error.__cause__))
     return 2
 
 
-def _tasks() -> dict[str, tuple[str, str]]:
-    """Each task's summary and example: the two comments after its config's package line."""
-    tasks = {}
-    for file in resources.files("uwbjax.conf").joinpath("task").iterdir():
-        if file.name.endswith(".yaml"):
-            _, summary, example = file.read_text(encoding="utf-8").splitlines()[:3]
-            tasks[file.name.removesuffix(".yaml")] = (summary[2:], example[2:])
-    return dict(sorted(tasks.items()))
+def _explained(error: HydraException, command: str) -> Exception:
+    """Hydra's complaints in the product's terms. Its advice to add a key would hide a typo."""
+    text = str(error)
+    if missing := re.search(r"Could not find 'hydra/launcher/(joblib|submitit)", text):
+        return InputError(f"This launcher needs `pip install 'uwbjax[{missing[1]}]'`.")
+    if "Ambiguous value for argument" in text:
+        return InputError("Commas make a sweep: add -m. For a list, use brackets: key=[1,2].")
+    if missing := re.search(r"Could not find '(study|launcher|runtime)/(.*)'", text):
+        return unknown(missing[1], missing[2], _configs(missing[1]))
+    if not (key := re.match(r"Could not override '(.*)'\.", text)):
+        return error
+    if key[1] == "inputs":
+        return InputError(f"{command} takes no files or folders. Write settings as key=value.")
+    return InputError(f"There is no key {key[1]!r}. `uwbjax {command} --help` lists the keys.")
 
 
-def _usage() -> str:
-    lines = ["Usage: uwbjax TASK [FILE or FOLDER ...] [key=value ...] [-m]", ""]
-    for name, (summary, example) in _tasks().items():
-        lines += [f"{name:<14}{summary}", f"{'':<14}  {example}"]
-    return "\n".join([*lines, "", "`uwbjax TASK --help` lists a task's keys."])
+def _answer(command: str, words: list[str]) -> str | None:
+    """The text for a command that asks a question; None for one that asks for work."""
+    tasks = _configs("task")
+    if command == "--version":
+        return f"uwbjax {metadata.version('uwbjax')}"
+    if command in _HELP:
+        study = ("Run a ready study; without a name, list them.", "uwbjax study positions")
+        return (
+            "Usage: uwbjax TASK [FILE or FOLDER ...] [key=value ...] [-m] [--each]\n\n"
+            f"{_listing({**_headings(tasks), 'study': study})}\n\n"
+            "-m sweeps over values with commas, and --each over the files or folders.\n"
+            "`uwbjax TASK --help` lists a task's keys."
+        )
+    if command == "study":
+        studies = _configs("study")
+        if not words or words[0] in _HELP:
+            return _listing(_headings(studies))
+        return studies.get(words[0]) if _HELP & set(words) else None
+    if command not in tasks:
+        raise unknown("task", command, [*tasks, "study"])
+    return _keys(tasks[command]) if _HELP & set(words) else None
 
 
-def _hydra_arguments(task: str, words: list[str]) -> list[str]:
-    """The task, its inputs and the overrides; then the flags, which may not stand among them."""
-    if task not in _tasks():
-        raise unknown("task", task, _tasks())
-    flags, inputs, overrides = [], [], []
-    for before, word in zip(["", *words], words, strict=False):
-        if word.startswith("-") or (before in _FLAGS_WITH_VALUE and "=" not in word):
-            flags.append(word)
-        elif _is_override(word):
-            overrides.append(_channel_override(word))
-        else:
-            inputs.append(_quoted(word))
-    if inputs:
-        overrides.insert(0, f"inputs=[{','.join(inputs)}]")
-    return [f"task={task}", *overrides, *flags]
+def _configs(group: str) -> dict[str, str]:
+    """The text of each config in a group, by name."""
+    package = "uwbjax.experiments" if group == "study" else "uwbjax.conf"
+    files = sorted(resources.files(package).joinpath(group).iterdir(), key=str)
+    return {f.name[:-5]: f.read_text(encoding="utf-8") for f in files if f.name.endswith(".yaml")}
 
 
-def _is_override(word: str) -> bool:
-    return bool(_OVERRIDE.match(word)) and not os.path.lexists(word)
+def _headings(configs: dict[str, str]) -> dict[str, tuple[str, ...]]:
+    """Each config's summary and example: the two comments after its package line."""
+    return {name: tuple(x[2:] for x in text.splitlines()[1:3]) for name, text in configs.items()}
 
 
-def _channel_override(word: str) -> str:
-    """Let `channel=` take a preset or a file, and `channel.KEY=` any field of Channel."""
-    key, _, value = word.partition("=")
-    if key == "channel":
-        return f"channel.base={_quoted(value) if os.path.lexists(value) else value}"
-    return f"++{word}" if key.startswith("channel.") else word
+def _listing(headings: dict[str, tuple[str, ...]]) -> str:
+    width = 2 + max(map(len, headings))
+    return "\n".join(
+        f"{name:<{width}}{summary}\n{'':<{width}}  {example}"
+        for name, (summary, example) in headings.items()
+    )
 
 
-def _quoted(text: str) -> str:
-    """`text` as one literal Hydra value, with nothing in it interpolated."""
-    literal = re.sub(r"(\\*)\$\{", lambda match: match[1] * 2 + r"\${", text)
-    return QuotedString(literal, Quote.single).with_quotes()
+def _keys(config: str) -> str:
+    """A task's keys and its groups', with their comments, which Hydra's own help would drop."""
+    own = re.sub(r"(?m)^(# @package|defaults:|  - |task:|runtime:).*\n", "", config)
+    groups = {name: _configs(name)["default"] for name in re.findall(r"- /(\w+): default", config)}
+    groups["runtime"] = _configs("runtime")["default"]
+    if precision := re.search(r"(?m)^runtime:.*(precision: \w+)", config):
+        groups["runtime"] = re.sub(r"precision: \w+", precision[1], groups["runtime"])
+    blocks = (f"{name}:\n" + re.sub(r"(?m)^(?=.)", "  ", text) for name, text in groups.items())
+    return "\n".join([own + "seed: 0\n", *blocks]).rstrip()

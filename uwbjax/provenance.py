@@ -2,8 +2,8 @@
 
 import math
 import platform
-import sys
 from collections.abc import Iterable, Mapping
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -12,15 +12,21 @@ import numpy as np
 FORMAT_VERSION = 1
 
 
-def provenance(seed: int, inputs: Mapping[str, str]) -> dict[str, Any]:
+def provenance(seed: int, inputs: Mapping[str, str], *, uses_jax: bool = True) -> dict[str, Any]:
     """The versions and the hardware in use now. `inputs` maps each file's path to its SHA-256."""
-    packages = ("uwbjax", "jax", "jaxlib", "numpy", "scipy", "optax")
     return {
-        "versions": {"python": platform.python_version()} | {p: version(p) for p in packages},
+        "versions": dict(versions()),
         "seed": seed,
-        **_hardware(),
+        **(_hardware() if uses_jax else {"device": "cpu", "precision": "float64"}),
         "inputs": [{"path": path, "sha256": digest} for path, digest in inputs.items()],
     }
+
+
+@cache
+def versions() -> Mapping[str, str]:
+    """Of Python and of the packages that compute."""
+    packages = ("uwbjax", "jax", "jaxlib", "numpy", "scipy", "optax")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
 
 
 def result_document(
@@ -46,9 +52,8 @@ def plain(value: Any) -> Any:
 
 
 def _hardware() -> dict[str, str]:
-    # A task that needs only NumPy should not pay for starting JAX.
-    if (jax := sys.modules.get("jax")) is None:
-        return {"device": "cpu", "precision": "float64"}
-    device = jax.config.jax_default_device or jax.devices()[0]
+    import jax  # here, since a task that needs only NumPy should not pay for starting it
+
+    device = jax.config.jax_default_device or jax.default_backend()
     precision = "float64" if jax.config.jax_enable_x64 else "float32"
-    return {"device": device.platform, "precision": precision}
+    return {"device": getattr(device, "platform", device), "precision": precision}

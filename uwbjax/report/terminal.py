@@ -25,6 +25,11 @@ def warn(text: str) -> None:
     Console().print(Text.assemble(("Warning: ", "yellow"), printable(text)), soft_wrap=True)
 
 
+def error(text: str) -> None:
+    """Print why something was not done, on standard error."""
+    Console(stderr=True).print(Text(f"uwbjax: {printable(text)}"), soft_wrap=True)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table; floats get four significant digits."""
     grid = Table(box=box.SIMPLE_HEAD)

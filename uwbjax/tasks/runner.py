@@ -5,7 +5,6 @@ A task is a module here with `run(config, folder) -> Outcome`, and a config of t
 """
 
 import importlib
-import json
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +19,7 @@ from omegaconf import DictConfig, OmegaConf
 from uwbjax.errors import InputError, UwbWarning
 from uwbjax.provenance import provenance, result_document
 from uwbjax.report import terminal
-from uwbjax.report.files import whole_file
+from uwbjax.report.files import write_json
 from uwbjax.tasks import runtime
 
 Config = dict[str, Any]
@@ -28,32 +27,48 @@ Config = dict[str, Any]
 
 @dataclass(frozen=True)
 class Outcome:
-    """A task's own fields of `result.json`, its warnings, and its inputs' SHA-256 by path."""
+    """A task's own fields of `result.json`, its warnings, and its inputs' SHA-256 by path.
+
+    A `failure` says why the run counts as failed although it has a result.
+    """
 
     fields: dict[str, Any]
     warnings: tuple[str, ...] = ()
     inputs: dict[str, str] = field(default_factory=dict)
+    failure: str | None = None
 
 
-def run_task(composed: DictConfig) -> None:
-    """Run the task that `composed` names, and write its result into Hydra's folder."""
+def resolved(composed: DictConfig) -> Config:
+    """A config as plain data, with `inputs` a list of names however it was given."""
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    folder = Path(HydraConfig.get().runtime.output_dir)
-    seed = whole_number(config["seed"], "seed", high=2**32 - 1)
-    task = importlib.import_module(f"uwbjax.tasks.{config['task']}")
+    if not isinstance(config["runtime"], dict):
+        raise InputError("runtime is a group of keys, such as runtime.device.")
+    if "hosts" in config["runtime"] and in_sweep():
+        raise InputError("runtime=distributed is for one run. A sweep spreads with launcher=slurm.")
+    if "inputs" in config:
+        inputs = config["inputs"] if isinstance(config["inputs"], list) else [config["inputs"]]
+        config["inputs"] = [str(name) for name in inputs if name is not None]
+    return config
+
+
+def run_task(config: Config, folder: Path) -> Outcome:
+    """Run the task that `config` names, and write its result into `folder`."""
     # A run that fails must not leave an earlier run's result looking like its own.
     (folder / "result.json").unlink(missing_ok=True)
-    with _collected_warnings(config["runtime"]) as raised:
-        config["runtime"]["cache"] = runtime.cache_folder(config["runtime"]["cache"])
-        with runtime.applied(config["runtime"]):
-            outcome = task.run(config, folder)
-            origin = provenance(seed, outcome.inputs)
+    seed = whole_number(config["seed"], "seed", high=2**32 - 1)
+    settings = dict(config["runtime"])
+    with _collected_warnings(settings) as raised:
+        settings["cache"] = runtime.cache_folder(settings["cache"])
+        with runtime.applied(settings):
+            task = importlib.import_module(f"uwbjax.tasks.{config['task']}")
+            outcome = task.run(config | {"runtime": settings}, folder)
+            origin = provenance(seed, outcome.inputs, uses_jax=settings["precision"] is not None)
     document = result_document(config["task"], outcome.fields, [*outcome.warnings, *raised], origin)
-    with whole_file(folder / "result.json") as scratch:
-        scratch.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    write_json(folder / "result.json", document)
     for warning in document["warnings"]:
         terminal.warn(warning)
     terminal.say(f"Results are in {folder}")
+    return outcome
 
 
 def in_sweep() -> bool:

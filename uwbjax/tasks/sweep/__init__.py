@@ -1,0 +1,1 @@
+"""Hydra sweeps that resume, survive a failed point, and end in one table."""

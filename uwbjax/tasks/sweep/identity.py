@@ -1,0 +1,65 @@
+"""What a result depends on, as one digest. A result is reused only if this is unchanged."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import uwbjax.conf
+import uwbjax.experiments
+from uwbjax.errors import InputError
+from uwbjax.measured.content import StrayError
+from uwbjax.measured.sources import sources
+from uwbjax.provenance import versions
+
+Digests = dict[str, list[tuple[str, str]]]
+
+
+def fingerprint(config: dict[str, Any], known: Digests | None = None) -> str:
+    """Of a resolved config, the files it names, and the code. `known` saves reading files again."""
+    known = {} if known is None else known
+    settings = config | {"runtime": {k: config["runtime"][k] for k in ("device", "precision")}}
+    # Any text that names a file counts, so that no task has to declare which keys do.
+    names = [*config.get("inputs", []), *filter(os.path.isfile, _texts(settings))]
+    for name in names:
+        if name not in known:
+            known[name] = list(_contents(name))
+    parts = [settings, {name: known[name] for name in names}, versions(), _code()]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
+def _contents(name: str) -> Iterator[tuple[str, str]]:
+    """Each file behind a name, folder or pattern, with its digest or why it has none."""
+    try:
+        found = list(sources(name))
+    except InputError as error:
+        yield name, str(error)
+        return
+    for source in found:
+        try:
+            yield source.name, hashlib.sha256(source.read()).hexdigest()
+        except StrayError:
+            continue
+        except InputError as error:
+            yield source.name, str(error)
+
+
+@cache
+def _code() -> str:
+    """The package's own text, since a checkout changes while its version number does not."""
+    packages = (uwbjax, uwbjax.conf, uwbjax.experiments)
+    roots = [Path(str(package.__file__)).parent for package in packages]
+    files = (file for root in roots for file in sorted(root.rglob("*")))
+    texts = (file.read_bytes() for file in files if file.suffix in (".py", ".yaml"))
+    return hashlib.sha256(b"\0".join(texts)).hexdigest()
