@@ -85,14 +85,8 @@ def identify(
 
     # One precision, so that the answer does not depend on the caller's setting.
     with jax.enable_x64(False):
-        reasons: tuple[str, ...] = ()
         if method == "auto":
-            method, why = _choice(data, channel, names, options)
-            found, reasons = None, (why,)
-            if why == _CALIBRATED:
-                found, why = _tried(run)
-                method, reasons = "autocovariance" if found else "simulation", (why,)
-            found = found or run(method)
+            method, found = _automatic(run, _obstacle(data, channel, names, options), names)
         else:
             found = run(method)
         calibration = {} if options.calibration is None else options.calibration.sources
@@ -116,51 +110,53 @@ def identify(
             *found.warnings,
             *found.test.warnings,
         ),
-        notes=(*reasons, *(n for n in data.notes if not isinstance(n, Caution)), *found.notes),
+        notes=(*found.notes, *(n for n in data.notes if not isinstance(n, Caution))),
         _curves=found.curves,
         _provenance=origin,
     )
 
 
-_CALIBRATED = (
-    "Chose the closed form: there are many positions, and they fit the given channel's gain."
-)
+def _automatic(
+    run: Callable[[str], Finding], obstacle: str | None, names: tuple[str, ...] | None
+) -> tuple[str, Finding]:
+    """The closed form where the data meet all its assumptions, and simulation otherwise."""
+
+    def chosen(method: str, found: Finding, why: str) -> tuple[str, Finding]:
+        return method, found._replace(notes=(why, *found.notes))
+
+    if only := set(names or ()) & (set(problem.NAMES) - set(space.NAMES)):
+        why = f"Chose the closed form, since only it can fit {min(only)}."
+        return chosen("autocovariance", run("autocovariance"), why)
+    if obstacle is None:
+        try:
+            found = run("autocovariance")
+            if not found.warnings:
+                why = "Chose the closed form: the positions are many, and have the given gain."
+                return chosen("autocovariance", found, why)
+            obstacle = found.warnings[0]
+        except InputError as error:
+            obstacle = str(error)
+    return chosen(
+        "simulation", run("simulation"), f"Chose simulation over the closed form. {obstacle}"
+    )
 
 
-def _choice(
+def _obstacle(
     data: Measurements,
     channel: Channel | None,
     names: tuple[str, ...] | None,
     options: Conditioning,
-) -> tuple[str, str]:
-    """The method for "auto", and the reason."""
-    if only := set(names or ()) & (set(problem.NAMES) - set(space.NAMES)):
-        return "autocovariance", f"Chose the closed form, since only it can fit {min(only)}."
+) -> str | None:
+    """Why the closed form is not worth trying, if it is not."""
+    is_small = data.independent_records < _ENOUGH_FOR_CLOSED_FORM
     obstacles = {
-        "no channel gives the gain": channel is None,
-        "it cannot fit the fading spreads": not set(names or ()) <= set(problem.NAMES),
-        "it takes no conditioning": options != Conditioning(),
-        "power against delay has no spectrum": data.domain == "delay" and not data.has_phase,
-        f"it needs {_ENOUGH_FOR_CLOSED_FORM} positions": data.independent_records
-        < _ENOUGH_FOR_CLOSED_FORM,
-        "it tells at most two rates and decays apart": len(names or ()) > 2,
+        "That needs a channel that gives the gain.": channel is None,
+        "That cannot fit the fading spreads.": not set(names or ()) <= set(problem.NAMES),
+        "That takes no conditioning.": options != Conditioning(),
+        f"That needs {_ENOUGH_FOR_CLOSED_FORM} positions.": is_small,
+        "That tells at most two rates and decays apart.": len(names or ()) > 2,
     }
-    for obstacle, applies in obstacles.items():
-        if applies:
-            return "simulation", f"Chose simulation over the closed form: {obstacle}."
-    return "autocovariance", _CALIBRATED
-
-
-def _tried(run: Callable[[str], Finding]) -> tuple[Finding | None, str]:
-    """The closed form's finding, if the data meet all its assumptions; and the reason to give."""
-    try:
-        found = run("autocovariance")
-        broken = found.warnings
-    except InputError as error:
-        broken = (str(error),)
-    if broken:
-        return None, f"Chose simulation, since the closed form's assumptions fail. {broken[0]}"
-    return found, _CALIBRATED
+    return next((obstacle for obstacle, applies in obstacles.items() if applies), None)
 
 
 def _check(data: Measurements, conditioning: Conditioning | None) -> None:
@@ -177,7 +173,7 @@ def _checked_channel(channel: Channel | None) -> Channel | None:
         raise InputError(f"channel must be one Channel, such as preset('cm3'); got {channel!r}.")
     if others := set(channel.extensions) - set(_EXTENSIONS):
         raise InputError(
-            f"identify cannot fit a channel with {min(others)}. Give a plain one, such as cm3, or none."
+            f"identify cannot fit a channel with {min(others)}. Give a plain one, or none."
         )
     return jax.tree.map(float, channel)
 

@@ -35,7 +35,7 @@ def profiled(
     """
     least, near = fits.costs.min(), fits.within(cutoff)
     ends, inside, modes = [near.points], [near.points], near.modes()
-    for index in np.flatnonzero(box.free):
+    for index in np.flatnonzero(box.free).tolist():
         # Held values [modes, sides, offsets], walking away from each mode.
         centre = modes[:, index, None, None]
         held = np.clip(centre + np.outer([-1, 1], _OFFSETS), box.low[index], box.high[index])

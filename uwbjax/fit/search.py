@@ -1,5 +1,6 @@
 """Many small fits at once. A point begins with the logarithms of Λ, λ, Γ and γ."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple, Self
@@ -10,6 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from uwbjax.numerics.optimize import least_squares
+from uwbjax.simulate import devices
 
 RATES_AND_DECAYS = ("cluster_rate", "ray_rate", "cluster_decay", "ray_decay")
 CLUSTER_RATE, RAY_RATE, CLUSTER_DECAY, RAY_DECAY = range(4)
@@ -76,7 +78,11 @@ def solve(
     count = math.prod(shape)
     flat = [np.broadcast_to(x, (*shape, x.shape[-1])).reshape(count, -1) for x in parts]
     batches = np.minimum(np.arange(0, count, BATCH)[:, None] + np.arange(BATCH), count - 1)
-    solved = [solve_batch(model, *(x[batch] for x in flat)) for batch in batches]
+    # Batches go round the local devices, and run side by side since dispatch does not wait.
+    places = zip(batches, itertools.cycle(devices.local()))
+    solved = [
+        solve_batch(*jax.device_put((model, *(x[rows] for x in flat)), to)) for rows, to in places
+    ]
     points, costs = (np.concatenate(x, dtype=float)[:count] for x in zip(*solved, strict=True))
     points = np.clip(points, flat[2], flat[3])  # float32 has rounded what was held
     return Fits(points.reshape(*shape, -1), costs.reshape(shape))

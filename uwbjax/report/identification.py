@@ -1,5 +1,6 @@
 """An identification in words and rows, for the terminal and the page; and its channel file."""
 
+import math
 from pathlib import Path
 
 import yaml
@@ -68,7 +69,7 @@ def parameter_rows(result: Identification) -> list[tuple[str, ...]]:
         (
             f"{_SYMBOLS.get(name, ' ')} {name}",
             _UNITS[name.rpartition("_")[2]],
-            "-" if found.estimate is None else f"{found.estimate:.3g}",
+            "-" if found.estimate is None else f"{found.estimate:.{_digits(found)}g}",
             _interval(found),
             found.status,
         )
@@ -116,7 +117,14 @@ def _interval(found: Estimate) -> str:
         return "" if found.high is None else f"under {found.high:.3g}"
     if found.high is None:
         return f"over {found.low:.3g}" if found.low else ""
-    return f"{found.low:.3g} to {found.high:.3g}"
+    return f"{found.low:.{_digits(found)}g} to {found.high:.{_digits(found)}g}"
+
+
+def _digits(found: Estimate) -> int:
+    """Three, or enough to tell a narrow interval's ends apart."""
+    if not found.low or not found.high or found.high <= found.low:
+        return 3
+    return max(3, math.ceil(1.3 + math.log10(found.high / (found.high - found.low))))
 
 
 def _p(value: float | None) -> str:

@@ -30,7 +30,7 @@ img { max-width: 100%; }
 
 def write(path: Path, result: Identification, figure: Path) -> None:
     origin = result.to_dict()["provenance"]
-    picture = base64.b64encode(figure.read_bytes()).decode()
+    picture = "data:image/png;base64," + base64.b64encode(figure.read_bytes()).decode()
     aspects = (result.checks or {}).get("p_values") or {}
     versions = ", ".join(f"{name} {number}" for name, number in origin["versions"].items())
     run = [(key.capitalize(), origin[key]) for key in ("seed", "device", "precision")]
@@ -38,7 +38,7 @@ def write(path: Path, result: Identification, figure: Path) -> None:
     sections = {
         "Warnings": _list(result.warnings, "warnings"),
         "Parameters": _table(identification.parameter_rows(result), identification.HEADER),
-        "Measured and fitted": f'<img alt="Measured and fitted statistics" src="data:image/png;base64,{picture}">',
+        "Measured and fitted": f'<img alt="Measured and fitted statistics" src="{picture}">',
         "Where the model fits": _table(
             [(name.replace("_", " "), f"{p:.2g}") for name, p in aspects.items()],
             ("Aspect", "p-value"),

@@ -72,7 +72,7 @@ def cluster_evidence(rng: np.random.Generator, sample: Sample, fit: WeightedFit)
         rules_out_clusters=bool(weakest > costs.min() + _RULED_OUT),
         single_cluster=points[0] if problem.family.los and costs[0] < costs.min() + 4 else None,
         rival=rival if rival_cost < fit.cost + _RULED_OUT else None,
-        rival_is_better=bool(rival_cost < clustered.costs.min() - 2 * _RULED_OUT),
+        rival_is_better=bool(rival_cost < clustered.costs.min() - 1.5 * _RULED_OUT),
     )
 
 

@@ -73,7 +73,7 @@ def closed_form(
     misfit = 1 if fit_p_value > LEVEL else misfit
     progress("Finding the intervals", 0.7)
     point, region = _estimate(rng, sample, fit, evidence, misfit)
-    unequal = assumptions.unequal_gains(key, sample, fit, region.points)
+    unequal = assumptions.unequal_gains(key, sample, fit, region.points) or _rival(evidence, fit)
     if as_in_paper:
         point, region = paper_fit(rng, spectra, family, box)
 
@@ -138,12 +138,25 @@ def _estimate(
     return point, region
 
 
+def _rival(evidence: ClusterEvidence, fit: WeightedFit) -> list[str]:
+    """A warning if what looks like clusters is faint, or is better explained by unequal gains."""
+    is_faint = np.exp(fit.point[[CLUSTER_RATE, CLUSTER_DECAY]].sum()) < clustering.LEAST_CLUSTERS
+    if evidence.p_value > LEVEL or evidence.rival is None:
+        return []
+    spread = values_of(evidence.rival)[SHADOWING]
+    warning = (
+        "The gains may be unequal, or a given value wrong: a channel without clusters whose gain "
+        f"spreads by {spread:.1f} dB explains the data. Use method simulation."
+    )
+    return [warning] if evidence.rival_is_better or is_faint else []
+
+
 def _verdict(evidence: ClusterEvidence, model_fits: bool, fit: WeightedFit) -> ClusterTest:
     def say(verdict: str, why: str, *caveats: str) -> ClusterTest:
         return ClusterTest(verdict, evidence.p_value, why, warnings=caveats)
 
     if not model_fits:
-        return say("inconclusive", "The model does not fit, so its test for clusters says nothing.")
+        return say("inconclusive", "The method's assumptions fail, so its test says nothing.")
     if evidence.p_value > LEVEL and evidence.rules_out_clusters:
         weakest = f"ΛΓ ≥ {clustering.LEAST_CLUSTERS:g} and λγ ≥ {clustering.LEAST_RAYS:g}"
         return say("no_clusters", f"A channel without clusters fits, and none with {weakest} does.")
@@ -152,13 +165,10 @@ def _verdict(evidence: ClusterEvidence, model_fits: bool, fit: WeightedFit) -> C
     caveats = []
     if evidence.rival is not None:
         spread = values_of(evidence.rival)[SHADOWING]
-        rival = f"a channel without clusters whose gain spreads by {spread:.1f} dB"
-        is_faint = (
-            np.exp(fit.point[[CLUSTER_RATE, CLUSTER_DECAY]].sum()) < clustering.LEAST_CLUSTERS
+        caveats.append(
+            "The verdict rests on the given values: a channel without clusters whose gain spreads "
+            f"by {spread:.1f} dB fits as well."
         )
-        if evidence.rival_is_better or is_faint:
-            return say("inconclusive", f"The excess over the given channel may be {rival}.")
-        caveats.append(f"The verdict rests on the given values: {rival} fits as well.")
     if fit.box.free.sum() > len(RATE_AND_DECAY):
         caveats.append(
             "This test takes a channel without clusters to decay exponentially. Two slopes or a "

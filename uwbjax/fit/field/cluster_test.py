@@ -1,6 +1,7 @@
 """A test for clusters that assumes no shape for the mean delay profile."""
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -21,7 +22,9 @@ LEVEL = 0.04  # leaves room under 5 % for what the t-test only approximates
 FEWEST_POSITIONS = 15
 # `no_clusters` must rule these out, stretched to the campaign's delay spread: the standards'
 # rarest clusters, their most overlapping ones, and the densest of Derpich and Feick.
-REFERENCES = ("cm1", "cm2", "set_e")
+_CLUSTERED = tuple(map(preset, ("cm1", "cm2", "set_e")))
+_UNCLUSTERED = tuple(Channel(0, rays, 1, 1) for rays in (1.5, 3, 6, 12, 24, 100))
+_SURE = 2.8  # standard errors: an effect this large shows four times in five
 _SIMULATED = 48 * synthetic.BATCH
 
 
@@ -34,16 +37,18 @@ def verdict_on(campaign: Campaign) -> ClusterTest:
         why = "The band is too narrow: the pulse is nearly as long as the channel."
         return ClusterTest("inconclusive", None, why)
     if positions < FEWEST_POSITIONS:
-        why = f"The test needs {FEWEST_POSITIONS} independent positions; about 50 show clear clusters."
+        why = f"The test needs {FEWEST_POSITIONS} independent positions, and 50 to be of much use."
         return ClusterTest("inconclusive", None, why, positions_needed=50)
 
-    p_value = _scored(campaign, wary=True).p_value
+    wary = _scored(campaign, wary=True)
+    p_value = wary.p_value(_leakage(campaign, wary) if receiver.window == "none" else 0)
     if p_value < LEVEL:
         why = "Neighbouring delays rise and fall together, as under no profile of independent rays."
         return ClusterTest("clusters", p_value, why)
     keen = _scored(campaign, wary=False)
-    weakest = _weakest_effect(campaign, keen)
-    if keen.p_value >= LEVEL / 2 and positions >= 50 and keen.mean + 1.96 * keen.error < weakest:
+    weakest = min(keen.bounds(power)[0] for power in _references(campaign, _CLUSTERED))
+    would_show = weakest > _SURE * keen.error
+    if would_show and keen.p_value() >= LEVEL / 2 and keen.mean + 1.96 * keen.error < weakest:
         why = (
             "Neighbouring delays vary independently. That rules out clusters as marked as those of "
             "CM1 (ΛΓ = 0.17), CM2 (ΛΓ = 2.2, γ > Γ) or set E (ΛΓ = 15), at this delay spread."
@@ -52,9 +57,9 @@ def verdict_on(campaign: Campaign) -> ClusterTest:
     if (effect := max(weakest, keen.mean)) <= 0:
         why = "No clusters show, but at this bandwidth and noise weak ones never would."
         return ClusterTest("inconclusive", p_value, why)
-    needed = int(float(f"{positions * max(2, (2.8 * keen.error / effect) ** 2):.2g}"))
+    needed = int(float(f"{positions * max(2, (_SURE * keen.error / effect) ** 2):.2g}"))
     why = "No clusters show, but weak ones would not."
-    if keen.p_value < LEVEL / 2:
+    if keen.p_value() < LEVEL / 2:
         why = "There are either dense clusters, or decay times that differ between positions."
     return ClusterTest(
         "inconclusive", p_value, f"{why} About {needed} positions would settle it.", needed
@@ -67,7 +72,17 @@ class _Scored(NamedTuple):
     cap: float
     mean: float
     error: float
-    p_value: float
+    positions: int
+
+    def p_value(self, null_mean: float = 0.0) -> float:
+        statistic = (self.mean - null_mean) / self.error
+        return max(float(stats.t.sf(statistic, self.positions - 1)), 1e-12)
+
+    def bounds(self, power: np.ndarray) -> tuple[float, float]:
+        """The mean score of simulated profiles, less and plus its standard error."""
+        scores = self.likeness.scores(power, self.form, np.arange(len(power)))
+        capped = np.minimum(scores, self.cap)
+        return float(capped.mean() - stats.sem(capped)), float(capped.mean() + stats.sem(capped))
 
 
 def _scored(campaign: Campaign, wary: bool) -> _Scored:
@@ -79,30 +94,31 @@ def _scored(campaign: Campaign, wary: bool) -> _Scored:
     cap = 5 * float(np.median(np.abs(scores)))
     scores = np.minimum(scores, cap)
     mean, error = float(scores.mean()), float(stats.sem(scores)) + 1e-30
-    p_value = max(float(stats.t.sf(mean / error, len(scores) - 1)), 1e-12)
-    return _Scored(likeness, form, cap, mean, error, p_value)
+    return _Scored(likeness, form, cap, mean, error, len(scores))
 
 
-def _weakest_effect(campaign: Campaign, scored: _Scored) -> float:
-    """The least mean score among the references, less its standard error."""
+def _leakage(campaign: Campaign, scored: _Scored) -> float:
+    """The mean score that a pulse's long skirts alone give rays a little sparser than these."""
+    measured, worst = scored.likeness.graininess(np.asarray(campaign.profiles.power)), 0.0
+    for power in _references(campaign, _UNCLUSTERED[::-1]):
+        worst = max(worst, scored.bounds(power)[1])
+        if scored.likeness.graininess(power) > 1.05 * measured:
+            break
+    return worst
+
+
+def _references(campaign: Campaign, channels: Iterable[Channel]) -> Iterator[np.ndarray]:
     # Rounded, so that campaigns of one set-up share the simulations.
     spread = 2 ** (round(8 * math.log2(campaign.spread)) / 8)
-    levels = synthetic.usual_levels(campaign)
-    effects = []
-    for name in REFERENCES:
-        power = _reference(name, campaign.receiver, spread, tuple(levels))
-        scores = np.minimum(
-            scored.likeness.scores(power, scored.form, np.arange(len(power))), scored.cap
-        )
-        effects.append(scores.mean() - stats.sem(scores))
-    return float(min(effects))
+    levels = tuple(synthetic.usual_levels(campaign))
+    return (_reference(channel, campaign.receiver, spread, levels) for channel in channels)
 
 
 @lru_cache(maxsize=24)
 def _reference(
-    name: str, receiver: Receiver, spread: float, levels: tuple[float, ...]
+    channel: Channel, receiver: Receiver, spread: float, levels: tuple[float, ...]
 ) -> np.ndarray:
-    """Profiles of the preset, stretched in delay until it shows the `spread`."""
+    """Profiles of the channel, stretched in delay until it shows the `spread`."""
 
     def drawn(channel: Channel, count: int) -> Profiles:
         key = jax.random.key(0, impl="threefry2x32")
@@ -110,7 +126,6 @@ def _reference(
             synthetic.observed(key, channel, receiver, np.array(levels), count, _whole)
         )
 
-    channel = preset(name)
     stretch = spread / (channel.cluster_decay * 0.7 + channel.ray_decay * 0.5)
     for _ in range(2):
         stretch *= spread / typical_spread(receiver, drawn(_stretched(channel, stretch), 1024))

@@ -1,5 +1,7 @@
 """Measured profiles beside the fitted channel's, as curves to plot."""
 
+from typing import Any
+
 import jax
 import numpy as np
 
@@ -28,13 +30,13 @@ def compared(
     )
     drawn = Views(*(part[drawn.is_heard | ~drawn.is_heard.any()] for part in drawn))
 
-    def curve(name: str, x: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> Curve:
+    def curve(name: str, x: np.ndarray, ours: Any, theirs: Any) -> Curve:
         ours = by_position(np.asarray(ours, float), campaign.position)
         replicas = resampled_means(rng, np.asarray(theirs, float), len(ours), 400)
         band = np.quantile(replicas, [0.025, 0.975], axis=0)
         return Curve(name, x, ours.mean(axis=0), theirs.mean(axis=0), *band)
 
-    def distribution(name: str, ours: np.ndarray, theirs: np.ndarray) -> Curve:
+    def distribution(name: str, ours: Any, theirs: Any) -> Curve:
         ends = min(ours.min(), theirs.min()), max(np.quantile(x, 0.995) for x in (ours, theirs))
         x = np.linspace(0.95 * ends[0], 1.05 * ends[1], 200)
         return curve(name, x, ours[:, None] <= x, theirs[:, None] <= x)

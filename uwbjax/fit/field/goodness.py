@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import orth
 
@@ -46,7 +47,7 @@ def goodness(
     fitted = orth(np.asarray(search.jacobian(found.model, point), float)[:, is_inside], rcond=1e-3)
     replicas = errors @ whitening.T
     replicas -= replicas @ fitted @ fitted.T
-    residuals = np.vstack([found.target - np.asarray(found.model(point), float), replicas])
+    residuals = np.vstack([found.target - np.asarray(found.model(jnp.asarray(point))), replicas])
     costs = np.sum(residuals**2, axis=1)
 
     # Back in the statistics' own terms, each aspect is judged by its spread before fitting too,

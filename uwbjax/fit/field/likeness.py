@@ -51,6 +51,16 @@ class Likeness(NamedTuple):
         residual = level - basis @ np.linalg.lstsq(weight * basis, weight * level)[0]
         return np.einsum("ri,ri->r", residual @ form, residual)
 
+    def graininess(self, power: np.ndarray) -> float:
+        """How far the mean of six neighbouring bins lies over their geometric mean.
+
+        Sparse rays raise it. As a median it ignores the few places where a cluster starts.
+        """
+        bins = self._bins(power, self.receiver.cell) + 1
+        groups = bins[:, : bins.shape[1] // 6 * 6].reshape(-1, 6)
+        groups = groups[groups.mean(axis=1) >= min(30, groups.mean(axis=1).max())]
+        return float(np.median(np.log(groups.mean(axis=1)) - np.log(groups).mean(axis=1)))
+
     @property
     def _width(self) -> int:
         return self.receiver.cell * max(1, round(self.spread / self.receiver.resolution / 24))

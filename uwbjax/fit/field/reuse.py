@@ -7,6 +7,7 @@ import zipfile
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -19,7 +20,7 @@ from uwbjax.model.mapping import to_mapping
 
 _KEPT: dict[str, Emulator] = {}
 _LAYERS = [(0, 0)] * 3
-_STRUCTURE = jax.tree.structure(Emulator(Network(0, 0, _LAYERS), Network(0, 0, _LAYERS), 0, 0))  # type: ignore[arg-type]
+_STRUCTURE: Any = jax.tree.structure(Emulator(Network(0, 0, _LAYERS), Network(0, 0, _LAYERS), 0, 0))  # type: ignore[arg-type]
 
 
 def emulator_for(

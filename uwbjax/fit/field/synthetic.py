@@ -11,7 +11,7 @@ from jaxtyping import Array
 from scipy.special import ndtri
 
 from uwbjax import simulate
-from uwbjax.measured.conditioning.campaign import Campaign
+from uwbjax.measured.conditioning.campaign import Campaign, own_noise
 from uwbjax.measured.conditioning.receiver import Profiles, Receiver, aligned, transform
 from uwbjax.model.channel import Channel
 from uwbjax.numerics import random, turns
@@ -24,7 +24,9 @@ _PLACES = (np.arange(BATCH) + 0.5) / BATCH
 
 def noise_levels(campaign: Campaign) -> np.ndarray:
     """[BATCH]: the quantiles of the records' `Profiles.noise`, the cleanest first."""
-    return np.quantile(np.maximum(campaign.profiles.noise, 1e-14), _PLACES, method="inverted_cdf")
+    return np.quantile(
+        own_noise(campaign.receiver, campaign.profiles), _PLACES, method="inverted_cdf"
+    )
 
 
 def usual_levels(campaign: Campaign) -> np.ndarray:

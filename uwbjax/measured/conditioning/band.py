@@ -76,15 +76,30 @@ def _spectra(data: Measurements) -> tuple[np.ndarray, np.ndarray]:
         return data.axis, data.values
     if len(data.axis) < 2 or not is_even(data.axis):
         raise InputError("The taps must be evenly spaced in delay.")
-    spacing, centred = np.ptp(data.axis) / (len(data.axis) - 1), fourier.is_centred(data.values)
-    frequency, values = fourier.to_frequency(spacing, data.values, centred)
+    spacing = np.ptp(data.axis) / (len(data.axis) - 1)
+    frequency, values = fourier.to_frequency(spacing, data.values, centred=False)
+    if np.iscomplexobj(data.values):
+        # The spectrum of complex taps is a circle, to be cut where the band ends.
+        level = _smooth(np.mean(np.abs(fourier.unit_peak(values)) ** 2, axis=0), "wrap")
+        cut = (len(level) + 1) // 2 * fourier.is_centred(data.values)
+        is_weak = level < level.max() * 10 ** (-_USABLE_DB / 10)
+        cut = int(level.argmin()) if is_weak.any() and not is_weak[cut] else cut
+        frequency, values = frequency - frequency[-cut], np.roll(values, -cut, axis=1)
     return frequency, values * np.exp(-2j * np.pi * frequency * data.axis[0])
 
 
+def _smooth(power: np.ndarray, ends: str) -> np.ndarray:
+    return ndimage.median_filter(power, max(3, len(power) // 16), mode=ends)
+
+
 def _usable(mean: np.ndarray) -> slice:
-    smooth = ndimage.median_filter(mean, max(3, len(mean) // 16), mode="nearest")
-    # With few positions a dip may be a fade, so only the outer ends are cut.
-    strong = np.flatnonzero(smooth >= smooth.max() * 10 ** (-_USABLE_DB / 10))
+    """The widest stretch with no deep gap, without its weak ends."""
+    level = 10 * np.log10(_smooth(mean, "nearest") + 1e-300)
+    level -= level.max()
+    # With few positions a dip may be a fade, so a gap must be deeper than an end.
+    stretch = ndimage.label(level > -_USABLE_DB - 5)[0]
+    is_strong = level >= -_USABLE_DB
+    strong = np.flatnonzero(is_strong & (stretch == np.bincount(stretch[is_strong]).argmax()))
     return slice(strong[0], strong[-1] + 1)
 
 
@@ -104,6 +119,9 @@ def _calibration(calibration: Measurements, frequency: np.ndarray) -> np.ndarray
     if calibration.domain == "delay" and not calibration.has_phase:
         raise InputError("A calibration must be a sweep, or taps with phase.")
     own, values = _spectra(calibration)
+    if calibration.domain == "delay" and np.iscomplexobj(calibration.values):
+        circle = len(own) * (own[1] - own[0])
+        own, values = np.concatenate([own - circle, own, own + circle]), np.tile(values, 3)
     slack = 1e-3 * (frequency[1] - frequency[0])
     if own[0] > frequency[0] + slack or own[-1] < frequency[-1] - slack:
         raise InputError(

@@ -69,6 +69,16 @@ def condition(data: Measurements, options: Conditioning, real_gains: bool = Fals
     )
 
 
+def own_noise(receiver: Receiver, profiles: Profiles) -> np.ndarray:
+    """[records]: `Profiles.noise`, less the skirts that an unwindowed pulse adds to the floor."""
+    noise = np.maximum(profiles.noise, 1e-14)
+    if receiver.window != "none":
+        return noise
+    # Half a period from a path, its skirt is sin²/points² of its peak, and sin² averages a half.
+    skirts = 0.5 / (receiver.points * receiver.taps)
+    return noise * max(0.05, 1 - skirts / np.median(noise))
+
+
 def typical_spread(receiver: Receiver, profiles: Profiles) -> float:
     """The median RMS delay spread [ns] of what stands over the floor."""
     power = np.asarray(profiles.power)
@@ -98,7 +108,7 @@ def _from_power_taps(
     data: Measurements, options: Conditioning
 ) -> tuple[Receiver, np.ndarray, dict[str, Any], list[str]]:
     if options.band is not None or options.calibration is not None:
-        raise InputError("Power against delay has no spectrum, so it takes no band or calibration.")
+        raise InputError("Power against delay takes no band and no calibration.")
     taps = len(data.axis)
     if taps < FEWEST_POINTS or not is_even(data.axis):
         raise InputError(f"Identification needs {FEWEST_POINTS} or more evenly spaced taps.")
@@ -116,8 +126,8 @@ def _from_power_taps(
     notes = []
     if options.window is None or options.bandwidth is None:
         notes.append(
-            f"The taps have no phase, so the pulse was guessed: {bandwidth:.3g} GHz under the window "
-            f"{window!r}. If you know them, give conditioning.bandwidth and conditioning.window."
+            f"The taps have no phase, so the pulse was guessed: {bandwidth:.3g} GHz under the "
+            f"window {window!r}. If known, give conditioning.bandwidth and conditioning.window."
         )
     receiver = receiver._replace(points=max(8, round(bandwidth * spacing * taps)), window=window)
     return receiver, power, {"bandwidth_ghz": bandwidth}, notes
@@ -140,7 +150,7 @@ def _sized(receiver: Receiver, points: int, period: float) -> Receiver:
 def _shortened(receiver: Receiver) -> Receiver:
     """The same pulse and taps, without the part of the period that holds only noise."""
     taps = next_fast_len(max(256, (3 if receiver.of_power else 2) * receiver.length), real=True)
-    if taps >= receiver.taps:
+    if taps >= receiver.taps or receiver.window == "none":  # whose skirts fill the period
         return receiver
     return receiver._replace(points=round(receiver.points * taps / receiver.taps), taps=taps)
 
@@ -159,7 +169,7 @@ def _profiles(
 
     def run(factor: float) -> Profiles:
         parts = [_batch(receiver, values[rows], factor, _is_transformed(data)) for rows in batches]
-        return Profiles(*(np.concatenate(part)[: len(values)] for part in zip(*parts, strict=True)))
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(values)], *parts)
 
     profiles = run(1.0)
     if options.snr_db is None:
@@ -174,7 +184,7 @@ def _batch(receiver: Receiver, values: Any, noise_factor: float, is_transformed:
 
 
 def _snr_db(receiver: Receiver, profiles: Profiles) -> float:
-    return -10 * math.log10(max(float(np.median(profiles.noise)) * receiver.noise_gain, 1e-20))
+    return -10 * math.log10(np.median(own_noise(receiver, profiles)) * receiver.noise_gain)
 
 
 def _findings(receiver: Receiver, profiles: Profiles, data: Measurements) -> dict[str, Any]:

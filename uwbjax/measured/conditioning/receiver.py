@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from uwbjax.measured.conditioning.options import WINDOWS
 
 LEAST_PEAK = 10  # over the floor, for a record to show a channel
+_REACH = {"hamming": 3.5, "hann": 4.0, "none": 5.0}  # resolutions; with no window, skirts remain
 _OVER_NOISE = 3  # the floor of a profile, in units of its noise
 _DETECTION = 16  # a first path stands this far over the noise; noise alone does so once in 1e7
 
@@ -48,7 +49,7 @@ class Receiver(NamedTuple):
     @property
     def pulse_reach(self) -> float:
         """[ns]: taps this far apart share next to nothing of any one ray."""
-        return self.resolution * (8 if self.window == "none" else 3.5)
+        return max(_REACH[self.window] * self.resolution, 3.5 * self.spacing)
 
     @property
     def weights(self) -> np.ndarray:

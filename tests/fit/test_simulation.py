@@ -1,0 +1,100 @@
+"""All of these share one emulator: that of CM1's fading and delay scale in the field band."""
+
+import json
+
+import numpy as np
+import pytest
+
+import uwbjax as uwb
+from benchmarks.plain_channels import FIELD_BAND
+from uwbjax.fit.field import reuse
+from uwbjax.measured.channel_file import read_channel
+
+TRUTH = {"cluster_rate": 0.0233, "ray_rate": 2.5, "cluster_decay": 7.1, "ray_decay": 4.3}
+FAMILY = uwb.preset("cm3")  # CM1's fading, and none of its rates or decays
+
+
+@pytest.fixture(scope="module")
+def kept(tmp_path_factory):
+    return tmp_path_factory.mktemp("emulators")
+
+
+@pytest.fixture(scope="module")
+def result(field, kept):
+    return uwb.identify(field("cm1", 300), channel=FAMILY, cache=kept)
+
+
+def test_the_four_parameters_are_found(result):
+    assert (result.method, result.verdict) == ("simulation", "clusters")
+    assert "1000 positions" in result.notes[0]
+    for name, truth in TRUTH.items():
+        found = result.parameters[name]
+        error = np.log(found.high / found.low) / 4
+        assert abs(np.log(found.estimate / truth)) < 4 * error
+        assert error < (0.3 if name.endswith("rate") else 0.08)
+    assert result.fit_p_value > 0.002
+    assert result.channel.mean_energy() == pytest.approx(1)
+    assert result.channel.ray_fading == FAMILY.ray_fading
+
+
+def test_an_emulator_read_from_disk_gives_the_same_answer(field, kept, result, monkeypatch):
+    monkeypatch.setattr(reuse, "_KEPT", {})
+    monkeypatch.setattr(reuse, "train", lambda *given: pytest.fail("it was trained again"))
+    assert uwb.identify(field("cm1", 300), channel=FAMILY, cache=kept).to_dict() == result.to_dict()
+
+
+def test_a_damaged_emulator_is_not_used(kept, result, tmp_path):
+    (path,) = kept.rglob("*.npz")
+    damaged = tmp_path / path.name
+    damaged.write_bytes(path.read_bytes()[:5000])
+    assert reuse._read(path) is not None
+    assert reuse._read(damaged) is None
+
+
+def test_a_channel_outside_the_family_is_rejected_and_gets_no_narrow_interval(field, result):
+    echoing = field("cm1", 300).values * (1 + 0.7 * np.exp(-2j * np.pi * 4.0 * FIELD_BAND))
+    data = uwb.Measurements.from_frequency_response(FIELD_BAND, echoing, position="record")
+    found = uwb.identify(data, channel=FAMILY, conditioning=uwb.Conditioning(flatten=False))
+    assert found.model_fits is False
+    assert any("does not fit" in warning and "It fails in" in warning for warning in found.warnings)
+    wide, narrow = found.parameters["ray_decay"], result.parameters["ray_decay"]
+    assert wide.status == "unidentified" or wide.high / wide.low > (narrow.high / narrow.low) ** 2
+    spreads = found.checks["median_rms_delay_spread_ns"]
+    assert spreads["fitted"] == pytest.approx(spreads["measured"], rel=0.15)
+
+
+def test_the_command_gives_the_same_result_and_files_that_lead_on(field, result, run, tmp_path):
+    path = tmp_path / "<img src=x> & (1).npz"
+    np.savez(path, H=field("cm1", 300).values, frequency_ghz=FIELD_BAND)
+    written = run("identify", path, "channel=cm3", "truth=cm1")
+    assert written["parameters"] == json.loads(json.dumps(result.to_dict()["parameters"]))
+    assert written.keys() == result.to_dict().keys()
+    assert written["provenance"]["inputs"][0]["path"] == str(path)
+
+    page = (run.folder / "report.html").read_text(encoding="utf-8")
+    assert "&lt;img src=x&gt; &amp; (1).npz" in page
+    assert page.count("<img") == page.count('src="data:image/png') == 1
+    assert "http" not in page.replace("http-equiv", "").split("base64")[0]
+
+    fitted = tmp_path / "fitted.yaml"
+    (run.folder / "channel.yaml").rename(fitted)
+    assert read_channel(fitted) == result.channel
+    assert run("spectral", f"channel={fitted}")["task"] == "spectral"
+
+
+@pytest.mark.study
+def test_the_warsaw_links_get_their_delay_spread_and_an_honest_verdict(shared):
+    folder = shared / "data" / "warsaw-dw1000"
+    found = uwb.identify(uwb.load([folder / name for name in ("los", "nlos", "ndp-nlos")]))
+    assert (found.records, found.independent_records, found.model_fits) == (288, 36, False)
+    spreads = found.checks["median_rms_delay_spread_ns"]
+    assert spreads["fitted"] == pytest.approx(spreads["measured"], rel=0.15)
+
+
+@pytest.mark.study
+def test_a_dense_channel_is_fitted_without_clusters(field):
+    found = uwb.identify(field("dense", 3000), "simulation", uwb.preset("set_a"))
+    assert (found.verdict, found.channel.cluster_rate) == ("no_clusters", 0)
+    assert found.parameters["cluster_decay"].status == "unidentified"
+    decay = found.parameters["ray_decay"]
+    assert abs(decay.estimate - 14) < decay.high - decay.low
