@@ -14,7 +14,7 @@ from uwbjax.model.mapping import to_mapping
 from uwbjax.report.sheets import Row, Sheet, plot_sheet, print_sheet, write_csv
 from uwbjax.tasks.channels import channel_of
 from uwbjax.tasks.overlay import Sampler
-from uwbjax.tasks.runner import Config, Outcome, whole_number
+from uwbjax.tasks.runner import Config, Outcome, in_sweep, whole_number
 
 Tabulate = Callable[[Channel, Config, Sampler], Sheet]
 _RANGE = re.compile(r"(.+?)\.\.(.+?)/(\d+)(/log)?")
@@ -25,13 +25,16 @@ def run_subject(tabulate: Tabulate, config: Config, folder: Path) -> Outcome:
     """Write a subject's table, plot and result."""
     channel, sheet = sheet_of(tabulate, config, jax.random.key(int(config["seed"])))
     write_csv(folder / "table.csv", sheet.rows())
-    plot_sheet(folder / f"{config['task']}.png", sheet)
+    if not in_sweep():  # a sweep draws all its curves together
+        plot_sheet(folder / f"{config['task']}.png", sheet)
     print_sheet(sheet)
     table = {name: values.ravel() for name, values in sheet.columns().items()}
     settings: Config = {
         name: config[name] for name in ("realizations", "from_first_path") if name in config
     }
-    return Outcome({"channel": to_mapping(channel), **settings, "table": table, **sheet.summaries})
+    axes = [column.name for column in (*sheet.cases, sheet.axis)]
+    fields = {"channel": to_mapping(channel), **settings, "table_axes": axes, "table": table}
+    return Outcome({**fields, **sheet.summaries})
 
 
 def sheet_of(tabulate: Tabulate, config: Config, key: jax.Array) -> tuple[Channel, Sheet]:
