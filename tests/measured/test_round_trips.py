@@ -137,7 +137,7 @@ WRITERS = {
     "a.nc": lambda f, h: bytes(dataset(f, h).to_netcdf(engine="h5netcdf")),
     "a.h5": binary(hdf5),
 }
-# Damaged bytes can crash the HDF5 library itself, which no reader above it can prevent.
+# What the HDF5 library does with damaged bytes is beyond any reader above it.
 DAMAGED = {name: WRITERS[name] for name in WRITERS if name not in ("a.nc", "a.h5")} | {"a.log": log}
 
 

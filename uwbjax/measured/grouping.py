@@ -20,11 +20,23 @@ _NEIGHBOURS = 5
 _NOT_FAR, _CLOSE = 0.3, 0.5  # cosines of sketches, for the nearest neighbour and for further ones
 
 
+def indexed(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct `values` in order, and the place of each value among them.
+
+    np.unique would sort the indices too, which is slow for the millions of rows of a long table.
+    """
+    distinct = np.unique(values, return_counts=True)[0]
+    return distinct, np.searchsorted(distinct, values)
+
+
 def numbered(labels: np.ndarray) -> np.ndarray:
     """`labels` [records] or [records, columns] as 0, 1, 2, ... in order of first appearance."""
-    along = 0 if labels.ndim > 1 else None
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True, axis=along)
-    return np.argsort(np.argsort(first))[inverse.ravel()]
+    if labels.ndim > 1:
+        labels = np.unique(labels, return_inverse=True, axis=0)[1].ravel()
+    distinct, place = indexed(labels)
+    first = np.full(len(distinct), len(labels))
+    np.minimum.at(first, place, np.arange(len(labels)))
+    return np.argsort(np.argsort(first))[place]
 
 
 def joined(*groupings: np.ndarray) -> np.ndarray:

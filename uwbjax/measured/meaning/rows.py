@@ -4,6 +4,7 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import grid, limits
+from uwbjax.measured.grouping import indexed
 from uwbjax.measured.wording import UNITS, listed
 
 
@@ -25,7 +26,7 @@ def as_records(
         joints = [f"{joint:g} {UNITS[domain]}" for joint in np.unique(axis[rows[is_tie]])]
         notes.append(f"Merged the repeated points at {listed(joints)}: the first of each is kept.")
         rows, is_new_key = rows[~is_tie], is_new_key[~is_tie]
-    points, point = np.unique(axis[rows], return_inverse=True)
+    points, point = indexed(axis[rows])
     group = is_new_key.cumsum() - 1
     if np.diff(np.sort(group * len(points) + point)).all():
         record = group

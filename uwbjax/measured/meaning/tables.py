@@ -7,6 +7,7 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Part, Paths, Records, StrayError, Table, Variable
+from uwbjax.measured.grouping import indexed
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.meaning import axes, labels, layout, paths, rows, scales
 from uwbjax.measured.meaning.arrays import points_of
@@ -198,6 +199,6 @@ def _points(
         return points_of(axis, count, domain, hints, notes, title)
     if source.fault or source.gap:
         raise InputError(f"{source.fault or source.gap}, where a {domain or 'number'} is needed.")
-    distinct, place = np.unique(source.values, return_inverse=True)
+    distinct, place = indexed(source.values)
     axis = axis and dataclasses.replace(axis, values=distinct)
     return points_of(axis, len(distinct), domain, hints, notes, title)[place]
