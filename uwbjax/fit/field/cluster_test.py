@@ -111,7 +111,8 @@ def _references(campaign: Campaign, channels: Iterable[Channel]) -> Iterator[np.
     # Rounded, so that campaigns of one set-up share the simulations.
     spread = 2 ** (round(8 * math.log2(campaign.spread)) / 8)
     levels = tuple(synthetic.usual_levels(campaign))
-    return (_reference(channel, campaign.receiver, spread, levels) for channel in channels)
+    enough = max(1500, 6 * len(campaign.position))
+    return (_reference(x, campaign.receiver, spread, levels)[:enough] for x in channels)
 
 
 @lru_cache(maxsize=24)

@@ -113,7 +113,8 @@ def match(
         near = found.fits.within(25 + found.fits.costs.min() / 2).modes()
         origins = np.resize(np.vstack([near[:1].repeat(len(near), axis=0), near]), starts.shape)
         design = found.solve(origins, space.box, errors).points
-        batches = min(math.ceil(positions / 600), 16) if most == math.inf else 1
+        # Some thirty records for each measured one, so that their own noise hardly counts.
+        batches = min(math.ceil(positions / 250), 16) if most == math.inf else 1
         records = simulate(design, batches * synthetic.BATCH)
         covariance = _covariance(np.vstack(records))
         correction, error_at = seen.correction(covariance)
