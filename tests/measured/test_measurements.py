@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from uwbjax import InputError, Measurements, load
+from uwbjax import InputError, Measurements, cluster_test, load
 from uwbjax.measured.fourier import path_sums
 from uwbjax.measured.merit import figures_of_merit
 from uwbjax.measured.power import power_delay, power_response
@@ -183,3 +183,15 @@ def test_taps_that_spill_over_the_end_are_joined():
         values = np.exp(-2j * np.pi * BAND * flight) * (1 + np.exp(-2j * np.pi * BAND * 10))
         spreads += [summarize(in_every_form(values)[1], 30, "hann").figures["rms_delay_spread_ns"]]
     assert spreads[0] == pytest.approx(spreads[1], rel=0.01)
+
+
+def test_neither_scale_nor_shift_changes_the_verdict(draw):
+    rng = np.random.default_rng(17)
+    taps = np.fft.ifft(in_the_field(rng, draw(rng, "cm3", 50, BAND)) * np.hanning(501))
+    taps, delay = np.roll(taps, 40, axis=1), np.arange(501) / 1.002
+    plain, *others = (
+        cluster_test(Measurements.from_impulse_response(delay, values))
+        for values in (taps, 1e-9 * taps, 1e6 * taps, np.roll(taps, 9, axis=1))
+    )
+    assert [found.verdict for found in (plain, *others)] == ["clusters"] * 4
+    assert_allclose([scaled.p_value for scaled in others[:2]], plain.p_value, rtol=0.01)
