@@ -11,7 +11,7 @@ from unittest import mock
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
-from hydra.errors import HydraException
+from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
@@ -33,12 +33,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(answer)
         else:
             _start(command, words)
-    except (InputError, OmegaConfBaseException) as error:
+    except (InputError, OmegaConfBaseException, OSError) as error:
         return _refuse(error)
     except HydraException as error:
         return _refuse(_explained(error, command))
-    except OSError as error:
-        return _refuse(error)
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:
@@ -94,6 +92,8 @@ def _refuse(error: Exception) -> int:
 def _explained(error: HydraException, command: str) -> Exception:
     """Hydra's complaints in the product's terms. Its advice to add a key would hide a typo."""
     text = str(error)
+    if isinstance(error, OverrideParseException):
+        return InputError(f"{error.override} cannot be read: {text}")
     if missing := re.search(r"Could not find 'hydra/launcher/(joblib|submitit)", text):
         return InputError(f"This launcher needs `pip install 'uwbjax[{missing[1]}]'`.")
     if "Ambiguous value for argument" in text:

@@ -20,9 +20,8 @@ def hydra_arguments(selection: str, words: list[str]) -> list[str]:
     flags, inputs, overrides = [], [], []
     for before, word in zip(["", *words], words, strict=False):
         is_file = os.path.lexists(word)
-        if before in _FLAGS_WITH_VALUE and (is_file or "=" not in word):
-            flags.append(word)
-        elif word.startswith("-") and not is_file:
+        is_flags_value = before in _FLAGS_WITH_VALUE and (is_file or "=" not in word)
+        if is_flags_value or (word.startswith("-") and not is_file):
             flags.append(word)
         elif _OVERRIDE.match(word) and not is_file:
             overrides.append(_override(word))
@@ -32,7 +31,7 @@ def hydra_arguments(selection: str, words: list[str]) -> list[str]:
         if not inputs:
             raise InputError("--each sweeps over files or folders, and none is given.")
         flags = ["--multirun" if flag == "--each" else flag for flag in flags]
-        overrides.insert(0, f"inputs=choice({','.join(inputs)})")
+        overrides.insert(0, f"inputs={','.join(inputs)}")
     elif inputs:
         overrides.insert(0, f"inputs=[{','.join(inputs)}]")
     return [f"hydra.job.name={_name([selection, *overrides])}", selection, *overrides, *flags]

@@ -1,0 +1,94 @@
+"""What can be proved of accelerators without one: the programs that they would be given."""
+
+import re
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import uwbjax as uwb
+from uwbjax.fit import search
+from uwbjax.fit.field import emulator, synthetic
+from uwbjax.simulate import devices
+
+CHANNEL, KEY, FREQUENCY = uwb.preset("cm2"), jax.random.key(0), np.linspace(3, 4, 256)
+SAMPLERS = {
+    "paths": uwb.simulate.paths,
+    "response": partial(uwb.simulate.frequency_response, frequency=FREQUENCY),
+    "uneven_response": partial(uwb.simulate.frequency_response, frequency=FREQUENCY**2),
+    "taps": partial(uwb.simulate.taps, spacing=0.5),
+    "ieee3a_taps": partial(uwb.simulate.ieee3a_taps, spacing=0.167),
+    "bandlimited_taps": partial(uwb.simulate.bandlimited_taps, spacing=0.5),
+}
+THEORY = {
+    "bit_error_probability": (10.0, 30.0),
+    "outage_probability": (-3.0, 30.0),
+    "gain_sum_cdf": (0.1, 0.0, 1.0),
+    "band_power_variance": (3.0, 4.0),
+    "energy_window": (0.9,),
+}
+
+
+def faults(function, *arguments):
+    """What would fail, stall or lose precision on a GPU or TPU."""
+    traced = function.trace(*arguments)
+    text = "".join(traced.lower(lowering_platforms=(kind,)).as_text() for kind in ("cuda", "tpu"))
+    products = re.findall(r"stablehlo\.(?:dot_general|convolution).*f32.*", text)
+    found = {
+        "float64": "f64" in text,
+        "callback": re.search(r"custom_call @\w*callback|stablehlo\.(send|recv)", text),
+        "low precision": any("HIGHEST" not in product for product in products),
+    }
+    return [name for name, is_there in found.items() if is_there]
+
+
+def test_faults_are_found():
+    square = np.eye(2, dtype=np.float32)
+    assert faults(jax.jit(jnp.matmul), square, square) == ["low precision"]
+    with jax.enable_x64():
+        assert faults(jax.jit(jnp.sin), np.zeros(2)) == ["float64"]
+    assert faults(jax.jit(lambda x: jax.pure_callback(np.sin, x, x)), square) == ["callback"]
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_the_sampler_lowers(name, monkeypatch):
+    monkeypatch.setattr(devices, "on_cpu", lambda: False)
+    assert not faults(jax.jit(lambda key: jax.tree.leaves(SAMPLERS[name](key, CHANNEL, 8))), KEY)
+
+
+@pytest.mark.parametrize("name", THEORY)
+def test_the_theory_lowers(name):
+    def value(decay, *numbers):
+        return getattr(uwb.theory, name)(CHANNEL.replace(ray_decay=decay), *numbers)
+
+    assert not faults(jax.jit(value), 5.0, *THEORY[name])
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("method", ["autocovariance", "simulation"])
+def test_the_fit_lowers(method, monkeypatch):
+    """Each jitted step, with the arguments that a real identification gives it."""
+    found = {}
+
+    def watch(module, name):
+        step = getattr(module, name)
+
+        def watched(*given):
+            kind = (name, getattr(given[0], "__name__", type(given[0]).__name__))
+            if kind not in found:
+                found[kind] = faults(step, *given)
+            return step(*given)
+
+        monkeypatch.setattr(module, name, watched)
+
+    for place in [(search, "solve_batch"), (synthetic, "observe"), (emulator, "_minimise")]:
+        watch(*place)
+    frequency = np.linspace(3, 3.7, 160)  # a set-up that no other test has trained for
+    values = uwb.simulate.frequency_response(KEY, CHANNEL, 200, frequency)
+    data = uwb.Measurements.from_frequency_response(frequency, values)
+    uwb.identify(data, method, CHANNEL, ["cluster_rate", "ray_decay"])
+    steps = {"solve_batch", "observe", "_minimise"} if method == "simulation" else {"solve_batch"}
+    assert {name for name, _ in found} == steps
+    assert not {kind: names for kind, names in found.items() if names}
