@@ -49,8 +49,8 @@ def preparation(result: Identification) -> list[tuple[str, str]]:
         "bandwidth_ghz": ("Bandwidth", "{:.3g} GHz"),
         "resolution_ns": ("Resolution", "{:.3g} ns"),
         "window": ("Window", "{}"),
-        "calibrated": ("Divided by a calibration", "{}"),
-        "common_shape_db": ("Common shape removed", "{:.1f} dB from end to end"),
+        "calibrated": ("Calibration", "divided out"),
+        "common_shape_db": ("Common shape removed", "{:.1f} dB"),
         "snr_db": ("Signal to noise", "{:.1f} dB in the median record"),
         "dynamic_range_db": ("Dynamic range used", "{:.1f} dB in the median record"),
         "first_path_ns": (
@@ -60,7 +60,9 @@ def preparation(result: Identification) -> list[tuple[str, str]]:
     }
     found = result.conditioning or {}
     return [
-        (label, form.format(found[key])) for key, (label, form) in forms.items() if key in found
+        (label, form.format(found[key]))
+        for key, (label, form) in forms.items()
+        if found.get(key, False) is not False
     ]
 
 

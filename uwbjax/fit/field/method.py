@@ -15,8 +15,8 @@ from uwbjax.fit.field.matching import match
 from uwbjax.fit.field.reuse import emulator_for
 from uwbjax.fit.field.space import NAMES, Space, space_for, values_of
 from uwbjax.fit.field.statistics import of_campaign, statistics
-from uwbjax.fit.result import Estimate, Finding, Progress
-from uwbjax.measured.conditioning.campaign import condition
+from uwbjax.fit.result import ClusterTest, Estimate, Finding, Progress
+from uwbjax.measured.conditioning.campaign import Campaign, condition
 from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.measurements import Measurements
 from uwbjax.model.channel import Channel
@@ -24,6 +24,7 @@ from uwbjax.model.fading import Lognormal
 from uwbjax.numerics.resampling import by_position, resampled_means
 
 FEWEST_POSITIONS = 10
+_SHALLOW_DB = 20
 _OF_CLUSTERS = ("cluster_rate", "cluster_decay", "cluster_fading_db")
 
 
@@ -77,13 +78,7 @@ def by_simulation(
             f"Too few positions: {len(values)}. Any interval or test needs {FEWEST_POSITIONS}, so "
             "the fitted channel only imitates these records."
         )
-    if campaign.receiver.of_power:
-        warnings.append(
-            "Power against frequency has no phase, so it says less: only the autocorrelation of "
-            "the impulse response is fitted, and clusters cannot be tested for."
-        )
-    if test.verdict == "inconclusive" and "cluster_rate" in free:
-        warnings.append("The parameters assume that there are clusters, which is not established.")
+    warnings += _cautions(campaign, test, free)
 
     fitted = _as_given(space.channel(point), family, free, dropped)
     parameters = _parameters(
@@ -132,6 +127,23 @@ def _parameters(
             found[name] = Estimate(None, None, None, "unidentified") if name in dropped else given
         found["cluster_rate"] = Estimate(0.0, 0.0, None, "fitted")
     return found
+
+
+def _cautions(campaign: Campaign, test: ClusterTest, free: Collection[str]) -> list[str]:
+    warnings = []
+    if (depth := campaign.report["dynamic_range_db"]) < _SHALLOW_DB:
+        warnings.append(
+            f"The median profile stands only {depth:.0f} dB over its floor. If that floor is not "
+            "noise but the channel's own tail, as with a coarse frequency step, the fit is biased."
+        )
+    if campaign.receiver.of_power:
+        warnings.append(
+            "Power against frequency has no phase, so it says less: only the autocorrelation of "
+            "the impulse response is fitted, and clusters cannot be tested for."
+        )
+    if test.verdict == "inconclusive" and "cluster_rate" in free:
+        warnings.append("The parameters assume that there are clusters, which is not established.")
+    return warnings
 
 
 def _misfit(fit: Goodness) -> list[str]:
