@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -39,18 +40,19 @@ def cost(folder: str, decays: np.ndarray, *flags: str) -> Cost:
     )
 
 
-def compare(points: int) -> None:
+def compare(points: int, commands: int) -> None:
     decays = np.linspace(4, 12, points)
+    alone = np.linspace(4, 12, commands)[:, None]
     with tempfile.TemporaryDirectory() as folder:
         cost(folder, decays[:1])
         sweep = cost(folder, decays, "-m")
         larger = cost(folder, np.linspace(4, 12, 10 * points), "-m")
         again = cost(folder, decays, "-m")
-        walls, cpus, memories = zip(*(cost(folder, d) for d in decays[:, None]), strict=True)
+        walls, cpus, memories = zip(*(cost(folder, d) for d in alone), strict=True)
         compiled = len(list(Path(folder, "cache", "compilations").iterdir()))
-    separate = Cost(sum(walls), sum(cpus), max(memories))
+    separate = Cost(points * fmean(walls), points * fmean(cpus), max(memories))
     rows = {
-        f"{points} commands": separate,
+        f"{points} commands, {commands} timed": separate,
         f"sweep of {points}": sweep,
         f"sweep of {10 * points}": larger,
         f"sweep of {points}, already done": again,
@@ -66,4 +68,5 @@ def compare(points: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=64)
-    compare(parser.parse_args().points)
+    parser.add_argument("--commands", type=int, default=64, help="how many of them to time")
+    compare(**vars(parser.parse_args()))

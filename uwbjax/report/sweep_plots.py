@@ -50,7 +50,7 @@ def plot_sweep(path: Path, rows: Sequence[Row], swept: Sequence[str], names: Seq
                 x = np.array([row[across] if is_numeric else places[row[across]] for row in line])
                 line, x = [line[index] for index in np.argsort(x)], np.sort(x)
                 axes.plot(x, _numbers(line, name), style, ms=4, color=color, label=label)
-                axes.vlines(x, *_bounds(line, name), color=color, lw=1)
+                _draw_intervals(axes, x, line, name, color)
             axes.set(xlabel=_text(across), ylabel=textwrap.fill(_text(name), 48))
             axes.set_yscale(_scale(_numbers(rows, name)))
             if is_numeric:
@@ -93,14 +93,21 @@ def _finish(all_axes: list[Any], used: int) -> None:
         all_axes[0].figure.legend(handles=named, loc="outside lower center", ncols=min(used, 2))
 
 
-def _bounds(rows: Sequence[Row], name: str) -> tuple[np.ndarray, np.ndarray]:
-    """The interval beside a result, or two standard errors either side; NaN if it has neither."""
-    low, high, error = (
-        _numbers(rows, _CENTRE.sub(f".{sibling}", name) if _CENTRE.search(name) else "")
-        for sibling in ("low", "high", "standard_error")
-    )
-    centre = _numbers(rows, name)
-    return np.fmin(low, centre - 2 * error), np.fmax(high, centre + 2 * error)
+def _draw_intervals(axes: Any, x: np.ndarray, rows: list[Row], name: str, color: Any) -> None:
+    """The interval beside a result, or two standard errors. A side with no bound is dotted."""
+    if not _CENTRE.search(name):
+        return
+    centre, error = _numbers(rows, name), _numbers(rows, _CENTRE.sub(".standard_error", name))
+    for side, sign in (("low", -1), ("high", 1)):
+        if (column := _CENTRE.sub(f".{side}", name)) not in rows[0]:
+            axes.vlines(x, centre, centre + 2 * sign * error, color=color, lw=1)
+            continue
+        bound = _numbers(rows, column)
+        axes.vlines(x, centre, bound, color=color, lw=1)
+        for at in np.flatnonzero(np.isnan(bound) & np.isfinite(centre)):
+            line = {"arrowstyle": "<-", "linestyle": ":", "color": color}
+            edge = {"xytext": (x[at], float(sign > 0)), "textcoords": ("data", "axes fraction")}
+            axes.annotate("", (x[at], centre[at]), arrowprops=line, **edge)
 
 
 def _numbers(rows: Sequence[Row], name: str) -> np.ndarray:

@@ -5,11 +5,10 @@ import json
 import os
 from collections.abc import Iterator
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import uwbjax.conf
-import uwbjax.experiments
 from uwbjax.errors import InputError
 from uwbjax.measured.content import StrayError
 from uwbjax.measured.sources import sources
@@ -58,8 +57,8 @@ def _contents(name: str) -> Iterator[tuple[str, str]]:
 @cache
 def _code() -> str:
     """The package's own text, since a checkout changes while its version number does not."""
-    packages = (uwbjax, uwbjax.conf, uwbjax.experiments)
-    roots = [Path(str(package.__file__)).parent for package in packages]
+    packages = ("uwbjax", "uwbjax.conf", "uwbjax.experiments")
+    roots = [Path(str(resources.files(package))) for package in packages]
     files = (file for root in roots for file in sorted(root.rglob("*")))
     texts = (file.read_bytes() for file in files if file.suffix in (".py", ".yaml"))
     return hashlib.sha256(b"\0".join(texts)).hexdigest()
