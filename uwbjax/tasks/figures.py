@@ -38,7 +38,7 @@ def run(config: Config, folder: Path) -> Outcome:
         terminal.say(f"{name}: {figure['title']}")
         settings = _merged(figure.get("settings"), config["quick"] and figure.get("quick"))
         if config["quick"] and figure.get("quick"):
-            figure["title"] += " (quick mode)"
+            figure["title"] += " (quick mode: fewer realizations)"
         key, path = jax.random.key(int(config["seed"])), folder / f"{name}.png"
         draw = cluster_trial.draw if figure["task"] == "cluster_trial" else _draw
         with warnings.catch_warnings(record=True) as raised:
