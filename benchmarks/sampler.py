@@ -1,7 +1,7 @@
 """The sampler beside ragged NumPy and Numba loops, at equal truncation and accuracy.
 
 The peers run on one thread. The sampler runs on all cores, and again confined to one. Each time
-is the best of several rounds, in which the contenders take turns.
+is the best of several calls.
 """
 
 import argparse
@@ -27,6 +27,7 @@ from uwbjax.simulate.streams import CPU_OPTIONS
 CHANNELS = ["cm1", "cm2", "cm3", "cm4", "set_a", "set_e"]
 FREQUENCY = np.linspace(0, 5 / (2 * np.pi), 500)  # 0-5 rad/ns, as in the spectral paper
 SPACING = 0.167  # [ns]
+RATIOS = "ratio {:.1f}, on one core {:.1f}, to NumPy alone {:.1f}"
 KEY = jax.random.key(0)
 
 Contenders = dict[str, Callable[[], Any]]
@@ -66,7 +67,7 @@ def seconds(call: Callable[[], Any]) -> float:
 
 
 @contextmanager
-def one_core(turn: int) -> Iterator[None]:
+def one_core() -> Iterator[None]:
     """Confine every thread of this process to one core."""
     cores = sorted(os.sched_getaffinity(0))
 
@@ -75,7 +76,7 @@ def one_core(turn: int) -> Iterator[None]:
             with suppress(ProcessLookupError):  # a worker that has just ended
                 os.sched_setaffinity(thread.id, allowed)
 
-    confine([cores[turn % len(cores)]])
+    confine(cores[:1])
     try:
         yield
     finally:
@@ -85,13 +86,9 @@ def one_core(turn: int) -> Iterator[None]:
 def race(calls: Contenders, rounds: int) -> dict[str, float]:
     """The best time of each call [s], and the sampler's time to compile."""
     first = seconds(calls["uwbjax"])
-    times: dict[str, list[float]] = {name: [] for name in [*calls, "one core"]}
-    for turn in range(rounds):
-        for name, call in calls.items():
-            times[name].append(seconds(call))
-        with one_core(turn):
-            times["one core"].append(seconds(calls["uwbjax"]))
-    best = {name: min(values) for name, values in times.items()}
+    best = {name: min(seconds(call) for _ in range(rounds)) for name, call in calls.items()}
+    with one_core():
+        best["one core"] = min(seconds(calls["uwbjax"]) for _ in range(rounds))
     return best | {"compile": first - best["uwbjax"]}
 
 
@@ -129,13 +126,13 @@ def bits_alone(rounds: int) -> float:
         return jax.lax.fori_loop(0, tiles, tile, jnp.zeros(shape, jnp.uint32))
 
     call = partial(jax.jit(all_tiles, compiler_options=CPU_OPTIONS), jax.random.key_data(KEY))
-    with one_core(0):
+    with one_core():
         return min(seconds(call) for _ in range(1 + 4 * rounds)) / tiles / shape[0] / shape[1]
 
 
 def main(names: list[str], rays: float, rounds: int) -> None:
     print(f"{len(os.sched_getaffinity(0))} cores; times in ns a ray; ratios to the better peer")
-    ratios: dict[str, list[tuple[float, float]]] = {}
+    ratios: dict[str, list[tuple[float, ...]]] = {}
     for name in names:
         channel = uwb.preset(name)
         law = peers.law_of(channel, extent_of(channel, 1e-4).depth)
@@ -144,18 +141,19 @@ def main(names: list[str], rays: float, rounds: int) -> None:
         for output, its_calls in calls.items():
             best = race(its_calls, rounds)
             compiling, peer = best.pop("compile"), min(best["numpy"], best["numba"])
-            ratio, per_core = peer / best["uwbjax"], peer / best["one core"]
-            ratios.setdefault(output, []).append((ratio, per_core))
+            ours = best["uwbjax"]
+            found = peer / ours, peer / best["one core"], best["numpy"] / ours
+            ratios.setdefault(output, []).append(found)
             each = ", ".join(f"{who} {1e9 * t / count / law.rays:.2f}" for who, t in best.items())
             print(
-                f"{name} {output}: ratio {ratio:.1f}, on one core {per_core:.1f} | {each} | "
-                f"{count / best['uwbjax']:,.0f} a second, compiled in {compiling:.1f} s",
+                f"{name} {output}: {RATIOS.format(*found)} | {each} | "
+                f"{count / ours:,.0f} a second, compiled in {compiling:.1f} s",
                 flush=True,
             )
         print(f"{name}: {law.rays:.0f} rays; {check_equal_work(channel, law, calls)}")
-    for output, pairs in ratios.items():
-        ratio, per_core = (geometric_mean(column) for column in zip(*pairs, strict=True))
-        print(f"{output}: geometric mean {ratio:.1f}, on one core {per_core:.1f}")
+    for output, rows in ratios.items():
+        means = map(geometric_mean, zip(*rows, strict=True))
+        print(f"{output}, geometric mean: {RATIOS.format(*means)}")
     print(f"A ray's random bits alone: {1e9 * bits_alone(rounds):.2f} ns on one core")
 
 
@@ -163,6 +161,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--channels", nargs="+", default=CHANNELS)
     parser.add_argument("--rays", type=float, default=2e7, help="about so many in each call")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=4)
     given = parser.parse_args()
     main(given.channels, given.rays, given.rounds)

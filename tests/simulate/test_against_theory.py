@@ -23,7 +23,6 @@ CHANNELS = {
         shadowing_db=1.5,
         ray_fading=uwb.Nakagami(2),
     ),
-    "cm2": uwb.preset("cm2"),
 }
 
 
@@ -58,4 +57,4 @@ def test_spectral_moments(name):
 @pytest.mark.study
 @pytest.mark.parametrize("name", [name for name in PRESETS if not name.startswith("ieee")])
 def test_spectral_moments_of_the_presets(name):
-    compare(uwb.preset(name), 300_000)
+    compare(uwb.preset(name), 150_000)

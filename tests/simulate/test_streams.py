@@ -40,6 +40,12 @@ def test_three_devices_draw_what_one_draws(tmp_path):
     np.testing.assert_array_equal(np.load(tmp_path / "taps.npy"), taps(5000))
 
 
+def test_worker_threads_take_the_callers_precision():
+    with jax.enable_x64():
+        found = list(devices.in_parallel(lambda _: jax.numpy.zeros(()).dtype, range(9)))
+    assert found == [np.float64] * 9
+
+
 def test_the_accelerators_layout_draws_the_same(monkeypatch):
     expected = taps(20)
     monkeypatch.setattr(devices, "on_cpu", lambda: False)

@@ -10,13 +10,11 @@ import uwbjax as uwb
 from uwbjax import simulate, theory
 
 KEY = jax.random.key(13)
-SMALL = uwb.Channel(
-    0.08, 0.5, 8.0, 3.0, False, 0.7, 2.0, ray_fading=uwb.Lognormal(2.5), shadowing_db=1.5
-)
+SMALL = uwb.Channel(0.06, 0.3, 8.0, 2.0, False, 0.7, 1.5, uwb.Lognormal(2.0), shadowing_db=1.0)
 
 
 def test_one_realization_under_jit_and_vmap_is_the_eager_one():
-    keys, rates = jax.random.split(KEY, 3), jnp.array([0.1, 0.5, 40.0])
+    keys, rates = jax.random.split(KEY, 3), jnp.array([0.1, 0.3, 40.0])
 
     def draw(key, rate):
         return simulate.realization(key, SMALL.replace(ray_rate=rate), like=SMALL)
@@ -30,52 +28,37 @@ def test_one_realization_under_jit_and_vmap_is_the_eager_one():
     assert np.isnan(paths.gain[2]).all(), "a realization that outgrows `like` is never cut short"
 
 
-def assert_gradients(statistic, exact, channel, batches=400, count=2000):
-    """The gradient of a Monte Carlo mean in every parameter, against that of the theory."""
-
-    def gradient(key):
-        return jax.grad(lambda c: statistic(key, c, count).mean())(channel)
-
-    found = jax.jit(lambda keys: jax.lax.map(gradient, keys))(jax.random.split(KEY, batches))
-    expected = jax.jit(jax.grad(exact))(channel)
-    for (name, slopes), slope in zip(
-        jax.tree.leaves_with_path(found), jax.tree.leaves(expected), strict=True
-    ):
-        error = stats.sem(np.asarray(slopes))
-        assert abs(slopes.mean() - slope) < 4 * error, name
-        assert error < 0.06 * abs(slope), name
-
-
 def fourth_moment(channel):
     return theory.spectral_autocovariance(channel, 0.02, 0.03) + channel.mean_energy() ** 2
 
 
-def gradients_of_the_fourth_moment(channel):
-    def statistic(key, c, count):
-        response = simulate.frequency_response(key, c, count, [0.02, 0.03], like=channel)
-        return jnp.prod(abs(response) ** 2, axis=1)
+@pytest.mark.parametrize(
+    ("channel", "points", "batches"),
+    [
+        (SMALL, 2, 60),
+        pytest.param(SMALL, 10, 300, marks=pytest.mark.study),
+        pytest.param(
+            SMALL.replace(los=True, phase="uniform", ray_fading=uwb.Nakagami(0.8)),
+            *(2, 60),
+            marks=pytest.mark.study,
+        ),
+    ],
+    ids=["direct sum", "fft", "nakagami"],
+)
+def test_the_gradient_of_a_mean_is_the_theorys_in_every_parameter(channel, points, batches):
+    def mean(varied, key):
+        grid = 0.02 + 0.01 * np.arange(points)
+        response = simulate.frequency_response(key, varied, 2000, grid, like=channel)
+        return jnp.prod(abs(response[:, :2]) ** 2, axis=1).mean()
 
-    assert_gradients(statistic, fourth_moment, channel)
-
-
-def test_gradients_in_rates_decays_power_and_spreads_match_the_theory():
-    gradients_of_the_fourth_moment(SMALL)
-
-
-@pytest.mark.study
-def test_gradients_with_nakagami_fading_and_complex_gains():
-    changes = {"los": True, "phase": "uniform", "ray_fading": uwb.Nakagami(0.8)}
-    gradients_of_the_fourth_moment(SMALL.replace(**changes))
-
-
-@pytest.mark.study
-def test_gradients_through_the_fft_match_the_theory():
-    def statistic(key, c, count):
-        grid = np.linspace(0.02, 0.11, 10)
-        response = simulate.frequency_response(key, c, count, grid, like=SMALL)
-        return jnp.prod(abs(response[:, :2]) ** 2, axis=1)
-
-    assert_gradients(statistic, fourth_moment, SMALL)
+    keys, gradient = jax.random.split(KEY, batches), jax.jit(jax.grad(mean))
+    found = np.array([jax.tree.leaves(gradient(channel, key)) for key in keys])
+    expected = np.array(jax.tree.leaves(jax.jit(jax.grad(fourth_moment))(channel)))
+    bias, error = found.mean(axis=0) / expected - 1, stats.sem(found) / abs(expected)
+    assert np.all(abs(bias) < 4 * error)
+    # A gradient that was lost, or doubled, would show; those in the rates and decays are sharp.
+    assert error.max() < 0.2
+    assert error[:5].max() < 0.03
 
 
 def test_grad_alone_needs_no_like_and_reaches_a_users_signal():

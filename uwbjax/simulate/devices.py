@@ -54,12 +54,19 @@ def keep_freed_memory() -> None:
 
 def in_parallel(function: Callable[[int], Any], items: range) -> Iterator[Any]:
     """`map` on threads, never far ahead of its consumer, so that memory stays flat."""
-    workers = _cores() if on_cpu() else 2 * len(local())
+    # Two for each core or device, so that one computes while the other is in Python.
+    workers = 2 * (_cores() if on_cpu() else len(local()))
+    x64, device = jax.enable_x64.value, jax.default_device.value
+
+    def as_the_caller(item: int) -> Any:
+        with jax.enable_x64(x64), jax.default_device(device):  # these belong to a thread
+            return function(item)
+
     with ThreadPoolExecutor(workers) as pool:
         ahead: deque[Future] = deque()
         for item in items:
-            ahead.append(pool.submit(function, item))
-            if len(ahead) > 2 * workers:
+            ahead.append(pool.submit(as_the_caller, item))
+            if len(ahead) > workers:
                 yield ahead.popleft().result()
         while ahead:
             yield ahead.popleft().result()

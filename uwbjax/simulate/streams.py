@@ -81,8 +81,7 @@ def collect(request: Request, output: Output) -> Any:
 def chunks(request: Request, output: Output) -> Iterator[tuple[Any, int]]:
     """Each chunk of `output` in turn, with the number of its rows that were asked for."""
     key, channel, count, start, extent = request
-    local, x64 = devices.local(), jax.enable_x64.value
-    room = _room(extent, output, count)
+    local, room = devices.local(), _room(extent, output, count)
     words, depth = jax.random.bits(key, (2,), jnp.uint32), _depth(request)
     draw = _compiled(room.on_cpu)
     devices.keep_freed_memory()
@@ -95,9 +94,8 @@ def chunks(request: Request, output: Output) -> Iterator[tuple[Any, int]]:
 
     def one(first: int, room: Room = room) -> tuple[Any, int]:
         rows = min(room.rows, int(count) - first)
-        with jax.enable_x64(x64):  # the setting belongs to a thread
-            job = placed(local[first // room.rows % len(local)], room)
-            result, overflow = draw(*job, np.array([int(start) + first, rows], np.uint32), room)
+        job = placed(local[first // room.rows % len(local)], room)
+        result, overflow = draw(*job, np.array([int(start) + first, rows], np.uint32), room)
         if np.asarray(overflow).any():
             return one(first, room.doubled())
         return result, rows
