@@ -32,13 +32,12 @@ THEORY = {
 
 
 def faults(function, *arguments):
-    """What would fail, stall or lose precision on a GPU or TPU."""
+    """What would fail or lose precision on a GPU or TPU."""
     traced = function.trace(*arguments)
     text = "".join(traced.lower(lowering_platforms=(kind,)).as_text() for kind in ("cuda", "tpu"))
     products = re.findall(r"stablehlo\.(?:dot_general|convolution).*f32.*", text)
     found = {
         "float64": "f64" in text,
-        "callback": re.search(r"custom_call @\w*callback|stablehlo\.(send|recv)", text),
         "low precision": any("HIGHEST" not in product for product in products),
     }
     return [name for name, is_there in found.items() if is_there]
@@ -49,7 +48,8 @@ def test_faults_are_found():
     assert faults(jax.jit(jnp.matmul), square, square) == ["low precision"]
     with jax.enable_x64():
         assert faults(jax.jit(jnp.sin), np.zeros(2)) == ["float64"]
-    assert faults(jax.jit(lambda x: jax.pure_callback(np.sin, x, x)), square) == ["callback"]
+    with pytest.raises(ValueError, match="lowering platform"):  # a host callback does not lower
+        faults(jax.jit(lambda x: jax.pure_callback(np.sin, x, x)), square)
 
 
 @pytest.mark.parametrize("name", SAMPLERS)

@@ -33,10 +33,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(answer)
         else:
             _start(command, words)
-    except (InputError, OmegaConfBaseException, OSError) as error:
-        return _refuse(error)
     except HydraException as error:
         return _refuse(_explained(error, command))
+    except (InputError, OmegaConfBaseException, OSError) as error:
+        return _refuse(error)
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:

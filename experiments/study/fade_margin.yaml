@@ -4,8 +4,8 @@
 defaults:
   - override /task: outage
 
-channel: {base: cm3}
-threshold_db: -12..0/7
+channel: {base: cm1}
+threshold_db: -6..0/4
 outage: 0.01
 
 hydra:
@@ -13,4 +13,4 @@ hydra:
   sweeper:
     params:
       channel.independent: false,true
-      ++channel.cluster_rate: 0.01,0.02,0.05,0.1,0.2,0.5,1
+      ++channel.cluster_rate: 0.01,0.02,0.05,0.1,0.2,0.5

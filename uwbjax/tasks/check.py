@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-import uwbjax as uwb
+from uwbjax import simulate, theory
 from uwbjax.errors import unknown
+from uwbjax.fit.identify import identify
+from uwbjax.measured.measurements import Measurements
+from uwbjax.model.presets import preset
 from uwbjax.report import terminal
 from uwbjax.simulate import devices
 from uwbjax.tasks import runtime
@@ -45,7 +48,7 @@ def run(config: Config, folder: Path) -> Outcome:
         progress("Fit", 0.2)
         fit = partial(_fit, responses[:_POSITIONS], config["method"], seed)
         found, fit_time = _timed(fit)
-        truth = np.log([getattr(uwb.preset("set_a"), name) for name in _FITTED])
+        truth = np.log([getattr(preset("set_a"), name) for name in _FITTED])
         checks.append(Check("fit against the truth, in half intervals", _apart(found, truth), 2))
 
         times = {"sampler": [sampler_time], "theory": [theory_time], "fit": [fit_time]}
@@ -58,26 +61,26 @@ def run(config: Config, folder: Path) -> Outcome:
 
 
 def _responses(seed: int, count: int) -> np.ndarray:
-    key, channel = jax.random.key(seed), uwb.preset("set_a")
-    return np.asarray(uwb.simulate.frequency_response(key, channel, count, _FREQUENCY))
+    key, channel = jax.random.key(seed), preset("set_a")
+    return np.asarray(simulate.frequency_response(key, channel, count, _FREQUENCY))
 
 
 def _error_rates() -> np.ndarray:
-    channels = uwb.preset("cm3").replace(ray_decay=np.linspace(4, 12, 32)[:, None])
-    return np.asarray(uwb.theory.bit_error_probability(channels, np.arange(0, 11.0), 30.0), float)
+    channels = preset("cm3").replace(ray_decay=np.linspace(4, 12, 32)[:, None])
+    return np.asarray(theory.bit_error_probability(channels, np.arange(0, 11.0), 30.0), float)
 
 
 def _fit(responses: np.ndarray, method: str, seed: int) -> np.ndarray:
     """[parameters, 3]: the logarithms of each estimate and its bounds; NaN where there is none."""
-    data = uwb.Measurements.from_frequency_response(_FREQUENCY, responses)
-    result = uwb.identify(data, method, uwb.preset("set_a"), _FITTED, seed)
+    data = Measurements.from_frequency_response(_FREQUENCY, responses)
+    result = identify(data, method, preset("set_a"), _FITTED, seed)
     found = (result.parameters[name] for name in _FITTED)
     return np.log(np.array([[each.estimate, each.low, each.high] for each in found], float))
 
 
 def _of_sampler(seed: int, responses: np.ndarray) -> list[Check]:
-    channel = uwb.preset("set_a")
-    paths = uwb.simulate.paths(jax.random.key(seed), channel, _SUMMED)
+    channel = preset("set_a")
+    paths = simulate.paths(jax.random.key(seed), channel, _SUMMED)
     phases = (np.outer(np.asarray(delay, float), _FREQUENCY) for delay in paths.delay)
     gains = np.where(paths.mask, paths.gain, 0)
     sums = np.array([g @ np.exp(-2j * np.pi * p) for g, p in zip(gains, phases, strict=True)])

@@ -62,11 +62,12 @@ class ResumingSweeper:
         parser = OverridesParser.create(config_loader=self.loader)
         listed = (self.config.hydra.sweeper.params or {}).items()
         overrides = parser.parse_overrides([*(f"{k}={v}" for k, v in listed), *arguments])
-        last = {override.get_key_element(): override for override in overrides}
-        swept = {key: override for key, override in last.items() if override.is_sweep_override()}
+        # Hydra would sweep `key` and then set `++key` over it, which would mislabel the points.
+        last = list({(o.key_or_group, o.package, o.is_delete()): o for o in overrides}.values())
+        swept = {o.get_key_element(): o for o in last if o.is_sweep_override()}
         if any(override.key_or_group == "task" for override in swept.values()):
             raise InputError("A sweep runs one task. Give a command for each.")
-        grid = BasicSweeper.split_arguments(overrides, None)[0]
+        grid = BasicSweeper.split_arguments(last, None)[0]
         jobs = [list(job) for job in dict.fromkeys(map(tuple, grid))]
         if not jobs:
             raise InputError("The sweep has no points: one of its ranges is empty.")
