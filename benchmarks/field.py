@@ -1,6 +1,7 @@
 """Identification under field conditions, on campaigns that the product did not make."""
 
 import argparse
+import itertools
 import resource
 import time
 from collections import Counter
@@ -50,23 +51,15 @@ def verdicts(given: argparse.Namespace) -> None:
 
 
 def accuracy(given: argparse.Namespace) -> None:
-    """Median errors and coverage, beside the conventional method on the same campaigns."""
-    others = [next(campaigns(name, 200, 1, given.seed + 1)) for name in FITTED]
-    rule = conventional.tuned(
-        [conventional.peaks_of(FIELD_BAND, values) for values in others],
-        [(CLUSTERED[name].cluster_rate, CLUSTERED[name].ray_decay) for name in FITTED],
-    )
-    print("conventional:", rule)
+    """Median errors, and the coverage of the intervals."""
     for name in given.channels or FITTED:
         truth = np.array(CLUSTERED[name][:4])
         family = None if given.unknown_fading else uwb.preset(name)
         for size in given.records:
-            results, usual = [], []
-            for values in campaigns(name, size, given.campaigns, given.seed):
-                results.append(
-                    uwb.identify(measured(values), "simulation", family, cache=given.cache)
-                )
-                usual.append(conventional.estimate(conventional.peaks_of(FIELD_BAND, values), rule))
+            results = [
+                uwb.identify(measured(values), "simulation", family, cache=given.cache)
+                for values in campaigns(name, size, given.campaigns, given.seed)
+            ]
             cells = [f"{name}, {given.campaigns} campaigns of {size}"]
             for (parameter, symbol), true in zip(SYMBOLS.items(), truth, strict=True):
                 error = np.median([abs(getattr(r.channel, parameter) / true - 1) for r in results])
@@ -74,10 +67,29 @@ def accuracy(given: argparse.Namespace) -> None:
                 covering = sum((e.low or 0) <= true <= (e.high or np.inf) for e in found)
                 open_ended = sum(e.status == "unidentified" for e in found)
                 cells.append(f"{symbol} {error:.1%}, {covering} cover, {open_ended} unidentified")
-            rate, decay = np.median(np.abs(np.array(usual) / truth[[0, 3]] - 1), axis=0)
-            cells.append(f"conventional Λ {rate:.0%}, γ {decay:.0%}")
             cells.append(f"{sum(not r.model_fits for r in results)} rejected")
             print(*cells, sep=" | ", flush=True)
+
+
+def by_eye(given: argparse.Namespace) -> None:
+    """The conventional method's median errors in Λ and γ, on the campaigns of `accuracy`."""
+
+    def peaks(name: str, size: int, count: int, seed: int) -> list[list[conventional.Peaks]]:
+        return [conventional.peaks_of(FIELD_BAND, x) for x in campaigns(name, size, count, seed)]
+
+    truth = {name: (law.cluster_rate, law.ray_decay) for name, law in CLUSTERED.items()}
+    rules = {}
+    for label, names in (("these", FITTED), ("other", sorted(CLUSTERED.keys() - set(FITTED)))):
+        known = [peaks(name, 200, 1, given.seed + 1)[0] for name in names]
+        rules[label] = conventional.tuned(known, [truth[name] for name in names])
+        print(f"tuned on {label} channels, {names}: {rules[label]}")
+    for name, size in itertools.product(given.channels or FITTED, given.records):
+        found, cells = peaks(name, size, given.campaigns, given.seed), []
+        for label, rule in rules.items():
+            estimates = np.array([conventional.estimate(campaign, rule) for campaign in found])
+            rate, decay = np.median(np.abs(estimates / truth[name] - 1), axis=0)
+            cells.append(f"{label}: Λ {rate:.0%}, γ {decay:.0%}")
+        print(f"{name}, {given.campaigns} campaigns of {size}", *cells, sep=" | ", flush=True)
 
 
 def repeats(given: argparse.Namespace) -> None:
@@ -136,7 +148,9 @@ def _width(result: object, name: str) -> float:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (verdicts, accuracy, repeats, misfit, cost)}
+    studies = {
+        study.__name__: study for study in (verdicts, accuracy, by_eye, repeats, misfit, cost)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--channels", nargs="+")
