@@ -106,6 +106,7 @@ def _draw_intervals(axes: Any, x: np.ndarray, rows: list[Row], name: str, color:
         axes.vlines(x, centre, bound, color=color, lw=1)
         for at in np.flatnonzero(np.isnan(bound) & np.isfinite(centre)):
             line = {"arrowstyle": "<-", "linestyle": ":", "color": color}
+            axes.margins(y=0.2)
             edge = {"xytext": (x[at], float(sign > 0)), "textcoords": ("data", "axes fraction")}
             axes.annotate("", (x[at], centre[at]), arrowprops=line, **edge)
 
