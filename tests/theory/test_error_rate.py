@@ -100,9 +100,10 @@ def test_the_required_snr_meets_its_target():
 
 @pytest.mark.study
 def test_the_required_window_meets_its_target():
-    long, short, none, any_ = each(theory.required_window, CM1, [4e-5, 1e-2, 1e-9, 0.4], 20.0)
+    long, short, none, any_ = each(theory.required_window, CM1, [5e-5, 1e-2, 4e-5, 0.4], 20.0)
     assert (none, any_) == (np.inf, 0)
-    for window, target in [(long, 4e-5), (short, 1e-2)]:
+    assert 4.3e-5 < theory.bit_error_probability(CM1, 20.0, np.inf) < 4.31e-5  # no window beats it
+    for window, target in [(long, 5e-5), (short, 1e-2)]:
         assert theory.bit_error_probability(CM1, 20.0, window) == pytest.approx(target, rel=1e-8)
 
 
