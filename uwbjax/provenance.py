@@ -52,6 +52,6 @@ def plain(value: Any) -> Any:
 def _hardware() -> dict[str, str]:
     import jax  # here, since a task that needs only NumPy should not pay for starting it
 
-    device = jax.config.jax_default_device or jax.default_backend()
-    precision = "float64" if jax.config.jax_enable_x64 else "float32"
+    device = jax.default_device.value or jax.default_backend()
+    precision = "float64" if jax.enable_x64.value else "float32"
     return {"device": getattr(device, "platform", device), "precision": precision}

@@ -101,12 +101,13 @@ def _beside_cpu(
     times: dict[str, list[float]],
 ) -> list[Check]:
     """Repeat the work on the CPU, and add its times to `times`."""
-    jobs = (partial(_responses, seed, len(responses)), _error_rates, fit)
+    draw = partial(_responses, seed, len(responses))
+    jobs: list[Callable[[], np.ndarray]] = [draw, _error_rates, fit]
     (drawn, _, fitted), seconds = zip(*map(_timed, jobs), strict=True)
     for known, spent in zip(times.values(), seconds, strict=True):
         known.append(spent)
     # Rounding may tip a rare draw to one path more or less.
-    unlike = np.mean(~(_row_errors(responses, drawn) < 1e-3))
+    unlike = float(np.mean(~(_row_errors(responses, drawn) < 1e-3)))
     return [
         Check("share of responses unlike the CPU's", unlike, 0.01),
         Check("fit against the CPU's, in half intervals", _apart(found, fitted[:, 0]), 0.5),

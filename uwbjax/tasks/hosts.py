@@ -93,5 +93,5 @@ def _whole(shares: list[Path], identity: str) -> dict[str, Any]:
         for share, result in zip(shares, results, strict=True)
     ]
     warnings = dict.fromkeys(warning for result in results for warning in result["warnings"])
-    total = sum(part["count"] for part in parts)
+    total = sum(result["count"] for result in results)
     return results[0] | {"file": None, "count": total, "parts": parts, "warnings": list(warnings)}

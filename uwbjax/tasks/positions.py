@@ -37,7 +37,8 @@ def run(config: Config, folder: Path) -> Outcome:
     for name in (name for name in free if truth[name] == 0):
         raise InputError(f"This channel's {name} is 0, so it has no relative accuracy.")
 
-    rows, warned = [], []
+    rows: list[Row] = []
+    warned: list[str] = []
     for size, trial, result in _trials(config, channel, free, sizes, count):
         warned += result.warnings[:1]
         for name in free:
