@@ -70,8 +70,9 @@ def test_the_table_has_each_points_own_result(drawing, x64):
     assert curves["point"].tolist() == [0, 0, 1, 1, 2, 2, 3, 3]
     with xr.open_dataset("sweep/table.nc") as stored:
         assert list(stored) == list(table)
-        for name in ("channel", "window", *columns):
-            assert stored[name].values.tolist() == pytest.approx(table[name].tolist(), rel=1e-12)
+        assert stored["channel"].values.tolist() == table["channel"].tolist()
+        for name in ("window", *columns):
+            np.testing.assert_allclose(stored[name], table[name], rtol=1e-12)
     assert all(Path("sweep", name).stat().st_size > 10_000 for name in ("sweep.png", "curves.png"))
 
 
