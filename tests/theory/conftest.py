@@ -86,11 +86,11 @@ def nested_laplace():
             ray_laplace(channel.ray_fading),
             lognormal(channel.cluster_fading_db, 0.35),
         )
-        last = min(window, 6 * panels * channel.cluster_decay)
+        last = min(window, 48 * channel.cluster_decay)
         near_end = last - last / panels * 2.0 ** -np.arange(1, 7)
         delay, weights = gauss(np.union1d(np.linspace(0, last, panels + 1), near_end), 8)
         delay = np.append(0, delay)
-        reach = np.minimum(window - delay, 6 * panels * channel.ray_decay)
+        reach = np.minimum(window - delay, 48 * channel.ray_decay)
         lag, lag_weights = gauss(reach[:, None] * np.linspace(0, 1, panels + 1), 8)
 
         def laplace(s):
