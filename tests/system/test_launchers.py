@@ -78,4 +78,6 @@ def test_four_devices_give_the_results_of_one(method, start, finish, tmp_path):
     one, four = (result_of(tmp_path / f"fit{n}") for n in "14")
     assert (four["verdict"], four["p_value"]) == (one["verdict"], one["p_value"])
     for name, estimate in one["parameters"].items():
-        assert four["parameters"][name] == pytest.approx(estimate, rel=1e-4)
+        assert four["parameters"][name].pop("status") == estimate.pop("status")
+        numbers = np.array([list(x.values()) for x in (four["parameters"][name], estimate)], float)
+        np.testing.assert_allclose(*numbers, rtol=1e-4)
