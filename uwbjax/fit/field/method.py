@@ -79,6 +79,11 @@ def by_simulation(
             "the fitted channel only imitates these records."
         )
     warnings += _cautions(campaign, test, free)
+    if channel is None and region is not None:
+        warnings.append(
+            "No channel gives the fading law, so rays are taken as lognormal. If they are "
+            "Rayleigh, Λ, λ and γ may lie outside their intervals: compare with channel=set_a."
+        )
 
     fitted = _as_given(space.channel(point), family, free, dropped)
     parameters = _parameters(
