@@ -1,10 +1,7 @@
 """How much may be read. Sizes are checked as declared, before memory is taken."""
 
-import contextlib
-import os
-from pathlib import Path
-
 from uwbjax.errors import InputError
+from uwbjax.numerics.memory import free_memory
 
 MAX_RECORDS = 10_000_000
 MAX_POINTS = 2_000_000
@@ -43,27 +40,6 @@ def check_shape(records: int, points: int, itemsize: int = 16) -> None:
     check_count(records, MAX_RECORDS, "records")
     check_count(points, MAX_POINTS, "points")
     check_bytes(records * points * itemsize, f"{records:,} records of {points:,} points")
-
-
-def free_memory() -> float:
-    """The bytes that this process may still take, within its container's limit if it has one."""
-    free = [float("inf")]
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(OSError, ValueError):
-        free.append(1024 * _entry("/proc/meminfo", "MemAvailable:"))
-    with contextlib.suppress(OSError, ValueError):
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        free.append(limit - _entry("/sys/fs/cgroup/memory.stat", "anon"))
-    with contextlib.suppress(OSError, ValueError):  # ulimit -v, as batch systems set it
-        limit = _entry("/proc/self/limits", "space")
-        free.append(limit - 1024 * _entry("/proc/self/status", "VmSize:"))
-    return min(free)
-
-
-def _entry(path: str, key: str) -> int:
-    words = Path(path).read_text().split()
-    return int(words[words.index(key) + 1])
 
 
 def _gib(size: float) -> str:
