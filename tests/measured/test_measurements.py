@@ -177,6 +177,16 @@ def test_the_summary_of_two_paths_wherever_they_lie(flight):
     assert figures["noise_floor_db"] == pytest.approx(10 * np.log10(2e-4 * 1.5 / 501), abs=4 * 0.3)
 
 
+@pytest.mark.parametrize(("early", "first"), [(20, 500), (100, 460)])
+def test_a_spike_of_noise_is_no_first_path_but_a_weak_ray_is(early, first):
+    power = np.ones(1000)
+    power[500:560] += 1e4 * np.exp(-np.arange(60) / 6)
+    power[460] = early  # noise passes 11.5 in 1 % of records
+    summary = summarize(Measurements.from_power_delay(np.arange(1000), power), 30, "hann")
+    assert summary.figures["first_path_delay_ns"] == first
+    assert ("taken for noise" in str(summary.notes)) == (first == 500)
+
+
 def test_taps_that_spill_over_the_end_are_joined():
     spreads = []
     for flight in (0.4, 100.4 - 100 * 0.002 / 1.002):

@@ -2,18 +2,23 @@
 
 import csv
 import hashlib
+import math
 import re
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from uwbjax import load
+from uwbjax import Measurements, load
+from uwbjax.measured.conditioning.band import band_of
+from uwbjax.measured.conditioning.campaign import condition, typical_spread
+from uwbjax.measured.conditioning.options import Conditioning
+from uwbjax.measured.detection import noise_floor
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.power import power_delay, power_response
 from uwbjax.measured.readers.dw1000 import accumulators
 from uwbjax.measured.readers.text import lines_of
-from uwbjax.measured.summary import noise_floor, summarize
+from uwbjax.measured.summary import summarize
 
 SWEEP = {"domain": "frequency", "start": 55, "step": 0.01}
 TAPS = {"domain": "delay", "step": 1 / 10.01}
@@ -150,7 +155,7 @@ def test_warsaw_noise(logs):
     assert_allclose(np.quantile(deviation, [0, 0.5, 1]), [85, 152, 266], atol=1)
     power = np.mean(np.abs(noise) ** 2, axis=2)
     headroom = 10 * np.log10(np.max(np.abs(taps) ** 2, axis=2) / power)
-    assert np.median(headroom) == pytest.approx(39, abs=1)
+    assert_allclose(np.quantile(np.median(headroom, axis=1), [0, 0.5, 1]), [25, 39, 44], atol=0.5)
     assert np.mean(np.abs(noise.mean(axis=2)) ** 2 / power) == pytest.approx(0.18, abs=0.05)
     neighbours = np.abs(np.mean(noise[..., 1:] * noise[..., :-1].conj(), axis=2)) / power
     assert np.median(neighbours) == pytest.approx(0.44, abs=0.01)
@@ -170,13 +175,57 @@ def test_warsaw_campaign(warsaw, links):
     assert_allclose(np.diff(links.axis), 1.0016, atol=1e-5)
     channel = links.values[:, (links.axis > -10) & (links.axis < 100)]
     alike = [np.median(correlations(link)) for link in channel.reshape(36, 8, -1)]
-    assert np.median(alike) > 0.96
+    assert_allclose([np.median(alike), min(alike)], [0.97, 0.49], atol=0.005)
     figures = summarize(links, 30, "hann").figures
     assert np.median(figures["first_path_delay_ns"]) == pytest.approx(1, abs=1)
-    with (warsaw / "labels.csv").open() as file:
-        labels = {int(row["file_id"]): row["label"] for row in csv.DictReader(file)}
-    assert len(labels) == 57
-    assert all(labels[n].lower().replace(" ", "-") == name for name in LINKS for n in LINKS[name])
+
+
+def test_warsaw_links(warsaw):
+    def table(name):
+        with (warsaw / f"{name}.csv").open() as file:
+            return {int(row[0]): row[1:] for row in list(csv.reader(file))[1:]}
+
+    labels, pairs, anchors, tags = map(table, ("labels", "pairs", "anchors", "tags"))
+    assert len(labels) == len(pairs) == 57
+    lengths = []
+    for name, numbers in LINKS.items():
+        for number in numbers:
+            assert labels[number][0].lower().replace(" ", "-") == name
+            anchor, tag = map(int, pairs[number])
+            lengths.append(math.dist(map(float, anchors[anchor]), map(float, tags[tag])))
+    assert_allclose([min(lengths), max(lengths)], [1.2, 6.4], atol=0.05)
+
+
+def test_warsaw_logs_share_their_settings_and_hold_no_failure(warsaw):
+    for path in (warsaw / name / f"{n}.log" for name in LINKS for n in LINKS[name]):
+        text = path.read_bytes().decode("ascii")
+        assert "Chan 2, Code 9, PRF 64, Plength 1024" in text.split("\r\n")[1]
+        assert "\0" not in text
+        fields = r"RX OK WInd\(0735\).*SLP\(0000.0000\).*DCR\(0\), DCI\(0\)"
+        assert len(re.findall(fields, text)) == text.count("Accum Len 1016") == 8
+
+
+def test_warsaw_repeats_have_any_carrier_phase(links):
+    records = links.values.reshape(36, 8, -1)
+    turns = np.exp(1j * np.angle(np.vecdot(records[:, :1], records[:, 1:])))
+    assert abs(turns.mean()) < 3 / np.sqrt(turns.size)
+
+
+def test_warsaw_first_paths_are_where_the_receiver_found_them(links):
+    summary = summarize(links, 30, "hann")
+    assert np.abs(summary.figures["first_path_delay_ns"]).max() < 10
+    tail = summary.profile[summary.excess_delay >= 0][:120].reshape(-1, 15).mean(axis=1)
+    assert (np.diff(tail) < 0).all()  # a record aligned on noise would raise a bump
+
+
+def test_inspect_and_identify_agree_on_the_spread_of_one_pulse(links):
+    frequency, sweeps, *_ = band_of(links, Conditioning())
+    taps = np.fft.fftshift(np.fft.ifft(sweeps * np.hamming(len(frequency)), 1216), axes=1)
+    delay = np.arange(1216) / (1216 * (frequency[1] - frequency[0]))
+    shaped = Measurements.from_impulse_response(delay, taps, position=links.position)
+    spread = np.median(summarize(shaped, 30, "hann").figures["rms_delay_spread_ns"])
+    campaign = condition(links, Conditioning())
+    assert spread == pytest.approx(typical_spread(campaign.receiver, campaign.profiles), rel=0.05)
 
 
 def test_distinct_links_are_not_merged_by_their_content(links):
@@ -202,6 +251,8 @@ def test_a_failed_reception_is_left_out(warsaw):
     data = load(path)
     assert (data.records, data.independent_records) == (11, 1)
     assert "Left out 1 record of a failed reception" in str(data.notes)
+    failed = content[: content.index(b"RX E\0")]
+    assert failed.count(b"Accum Len") == 8
     assert (data.values[:8] == load(warsaw / "nlos" / "10.log").values).all()
 
 

@@ -1,3 +1,5 @@
+import hashlib
+import json
 import shlex
 import subprocess
 import sys
@@ -5,6 +7,8 @@ import sys
 import numpy as np
 import pytest
 import scipy.io
+
+from uwbjax.tasks.runner import run_task
 
 SWEEP = "# GHz S RI\n3 0 0 1 0 0 0 0 0\n4 0 0 0 1 0 0 0 0\n"
 
@@ -96,6 +100,19 @@ def test_a_printed_hint_can_be_pasted(run, refusal, tmp_path, name):
 )
 def test_bad_keys(refusal, two_taps, word, cause):
     assert cause in refusal("inspect", two_taps, word)
+
+
+def test_a_result_names_the_channel_files_of_its_config(two_taps, tmp_path):
+    (typed := tmp_path / "room.yaml").write_text("base: cm3\n")
+    config = {"task": "inspect", "inputs": [str(two_taps)], "data": {}, "seed": 0}
+    config |= {"threshold_db": 30, "window": "hann", "truth": "cm1"}
+    config["runtime"] = {"cache": None, "device": "cpu", "precision": None}
+    run_task(config | {"channel": {"base": str(typed)}}, tmp_path)
+    inputs = json.loads((tmp_path / "result.json").read_text())["provenance"]["inputs"]
+    assert inputs == [
+        {"path": str(path), "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
+        for path in (two_taps, typed)
+    ]
 
 
 def test_it_runs_without_jax(two_taps, tmp_path):

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from uwbjax.measured import fourier
+from uwbjax.measured import detection, fourier
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.merit import figures_of_merit
 from uwbjax.measured.power import power_delay
 from uwbjax.measured.wording import Caution, counted
+from uwbjax.numerics.resampling import by_position
 
-_BLOCKS = 16
-_FALSE_TAPS = 0.01  # the share of records in which noise alone may pass the threshold
 _LEAST_DEPTH_DB = 15.0  # with a shallower threshold, delay spreads come out far too small
 _PADDING = 8
 
@@ -47,60 +46,34 @@ def summarize(data: Measurements, threshold_db: float | None, window: str) -> Su
     """
     delay, power = power_delay(data, window)
     count, peak = len(delay), power.max(axis=1)
-    noise = noise_floor(power)
-    # Complex noise passes x times its mean with chance exp(-x); real noise about exp(-x/2).
-    margin = np.log(count / _FALSE_TAPS) * (
-        2 if data.has_phase and np.isrealobj(data.values) else 1
-    )
+    noise = detection.noise_floor(power)
+    limit = detection.noise_limit(noise, count, data.has_phase and np.isrealobj(data.values))
     level = np.zeros(len(power))
     if threshold_db is not None:
-        level = np.fmax(peak * 10 ** (-threshold_db / 10), margin * noise)
-    weight = 1 / np.bincount(data.position)[data.position] / data.independent_records
-    total, share = np.zeros((2, 2 * count))
-    parts, turned, haunted = [], 0, 0
+        level = np.fmax(peak * 10 ** (-threshold_db / 10), limit)
+    blur = _window_correlation(data, window)
+    start, first = np.zeros((2, len(power)), int)
+    parts, false_starts = [], 0
     for rows in fourier.chunks(len(power), _PADDING * count):
-        start = (
-            _start(power[rows] >= np.fmax(level, peak / 1e3)[rows, None], data)
-            if is_even(delay)
-            else np.zeros(len(power[rows]), int)
-        )
-        turned += int(np.count_nonzero(start))
-        taps = np.take_along_axis(power[rows], (np.arange(count) + start[:, None]) % count, axis=1)
-        kept = np.where(taps >= level[rows, None], taps, 0)
+        if is_even(delay):
+            is_strong = power[rows] >= np.fmax(level[rows], peak[rows] / 1e3)[:, None]
+            start[rows] = detection.starts(is_strong, data.domain == "frequency")
+        kept = _turned(power[rows], start[rows])
+        kept[kept < level[rows, None]] = 0
         if threshold_db is not None:
-            is_ghost = _ghosts(kept)
-            kept, haunted = kept * ~is_ghost, haunted + int(is_ghost.any(axis=1).sum())
-        first = _first_path(kept)
-        parts.append(_figures(delay, kept, first, start, _window_correlation(data, window)))
-        place = np.arange(count) - first[:, None] + count
-        weights = np.broadcast_to(weight[rows, None], taps.shape)
-        total += np.bincount(place.ravel(), (weights * taps / peak[rows, None]).ravel(), 2 * count)
-        share += np.bincount(place.ravel(), weights.ravel(), 2 * count)
+            is_false = detection.false_starts(kept, limit[rows])
+            kept[is_false] = 0
+            false_starts += int(is_false.any(axis=1).sum())
+        first[rows] = detection.first_paths(kept)
+        parts.append(_figures(delay, kept, first[rows], start[rows], blur))
     figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     figures |= {
         "noise_floor_db": decibels(noise),
         "peak_to_noise_db": decibels(peak) - decibels(noise),
         "threshold_db": decibels(peak) - decibels(level),
     }
-    excess, profile = delay, power.mean(axis=0) / power.mean(axis=0).max()
-    if is_even(delay) and count > 1:
-        covered = share > 0.5
-        excess = (np.arange(2 * count) - count)[covered] * (delay[1] - delay[0])
-        profile = total[covered] / share[covered]
-    return Summary(figures, excess, profile, _notes(figures, threshold_db, turned, haunted))
-
-
-def noise_floor(power: np.ndarray) -> np.ndarray:
-    """The mean power [records] of the quiet taps; NaN if the profiles never level off."""
-    size = power.shape[1] // _BLOCKS
-    if size < 4:
-        return np.full(len(power), np.nan)
-    blocks = power[:, : size * _BLOCKS].reshape(len(power), _BLOCKS, size).mean(axis=2)
-    # Blocks of noise scatter by about 1/√size, and more where neighbouring taps are alike.
-    is_quiet = blocks <= (1.2 + 5 / np.sqrt(size)) * np.sort(blocks, axis=1)[:, 1:2]
-    floor = np.sum(blocks * is_quiet, axis=1) / is_quiet.sum(axis=1)
-    is_level = np.median(is_quiet.sum(axis=1)) >= _BLOCKS / 4
-    return np.where(is_level & (floor > 0), floor, np.nan)
+    notes = _notes(figures, threshold_db, int(np.count_nonzero(start)), false_starts)
+    return Summary(figures, *_mean_profile(delay, power, start, first, data.position), notes)
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
@@ -108,41 +81,35 @@ def decibels(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.where(power > 0, power, np.nan))
 
 
-def by_position(values: np.ndarray, position: np.ndarray) -> np.ndarray:
+def known_by_position(values: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The mean of each position's finite values, for the positions that have any."""
     is_known = np.isfinite(values)
-    count = np.bincount(position[is_known])
-    return np.bincount(position[is_known], values[is_known])[count > 0] / count[count > 0]
+    return by_position(values[is_known], position[is_known]) if is_known.any() else np.empty(0)
 
 
-def _start(is_strong: np.ndarray, data: Measurements) -> np.ndarray:
-    """The tap at which each record begins: 0, unless its response straddles the period's end."""
-    count = is_strong.shape[1]
-    place = np.arange(count)
-    silence = place - np.maximum.accumulate(np.where(is_strong, place, -1), axis=1)
-    at_the_end = silence[:, -1] + is_strong.argmax(axis=1)
-    longest = silence.max(axis=1)
-    if data.domain == "frequency":
-        straddles = (at_the_end < count / 16) & (longest > count / 8)
-    else:  # taps are periodic only if they came from a DFT, which spills a path at 0 over the end
-        straddles = is_strong[:, [0, 1 % count, -2 % count, -1]].all(axis=1) & (
-            longest > max(16, count / 4)
-        )
-    return np.where(straddles, silence.argmax(axis=1) - longest // 4, 0)
+def _turned(power: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """A copy of periodic profiles, each from its own `start`."""
+    count = power.shape[1]
+    return np.take_along_axis(power, (np.arange(count) + start[:, None]) % count, axis=1)
 
 
-def _ghosts(power: np.ndarray) -> np.ndarray:
-    """Taps with under 1 % of the energy that precede it by several times its whole length."""
-    held = np.cumsum(power, axis=1)
-    onset, end = (np.argmax(held >= share * held[:, -1:], axis=1) for share in (0.01, 0.95))
-    earliest = onset - np.maximum(3 * (end - onset), power.shape[1] // 16 + 16)
-    return (np.arange(power.shape[1]) < earliest[:, None]) & (power > 0)
-
-
-def _first_path(power: np.ndarray) -> np.ndarray:
-    """The tap of each record's first peak."""
-    following = np.pad(power[:, 1:], ((0, 0), (0, 1)))
-    return np.argmax((power > 0) & (power >= following), axis=1)
+def _mean_profile(
+    delay: np.ndarray, power: np.ndarray, start: np.ndarray, first: np.ndarray, position: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The delays from the first path that most positions cover, and the mean power there."""
+    count = len(delay)
+    if count < 2 or not is_even(delay):
+        return delay, fourier.unit_peak(power.mean(axis=0))
+    weight = 1 / np.bincount(position)[position]
+    total, share = np.zeros((2, 2 * count))
+    for rows in fourier.chunks(*power.shape):
+        taps = fourier.unit_peak(_turned(power[rows], start[rows]))
+        place = (np.arange(count) - first[rows, None] + count).ravel()
+        total += np.bincount(place, (weight[rows, None] * taps).ravel(), 2 * count)
+        share += np.bincount(place, np.repeat(weight[rows], count), 2 * count)
+    covered = share > weight.sum() / 2
+    excess = (np.flatnonzero(covered) - count) * (delay[1] - delay[0])
+    return excess, total[covered] / share[covered]
 
 
 def _figures(
@@ -191,7 +158,7 @@ def _window_correlation(data: Measurements, window: str) -> np.ndarray:
 
 
 def _notes(
-    figures: dict[str, np.ndarray], threshold_db: float | None, turned: int, haunted: int
+    figures: dict[str, np.ndarray], threshold_db: float | None, turned: int, false_starts: int
 ) -> tuple[str, ...]:
     notes: list[str] = []
     if threshold_db is None:
@@ -211,9 +178,9 @@ def _notes(
             f"In {counted(turned, 'record')} the response runs over the end of the delay axis into "
             "its start; the two pieces were joined."
         )
-    if haunted:
+    if false_starts:
         notes.append(
-            f"In {counted(haunted, 'record')}, faint taps long before the response were taken for "
-            "artefacts of the receiver, and do not count."
+            f"In {counted(false_starts, 'record')}, faint taps that stand apart before the "
+            "response were taken for noise or artefacts of the receiver, and do not count."
         )
     return tuple(notes)

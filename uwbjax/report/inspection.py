@@ -8,7 +8,7 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.power import power_response
-from uwbjax.measured.summary import Summary, by_position, decibels
+from uwbjax.measured.summary import Summary, decibels, known_by_position
 from uwbjax.measured.wording import UNITS, listed
 from uwbjax.report import terminal
 from uwbjax.report.figure import panels
@@ -113,7 +113,7 @@ def _draw_profile(axes: Any, summary: Summary) -> None:
     late = delay[level > max(-depth, np.nanmin(level) + 6)]
     if len(late) and late.max() > 0 and not is_sparse:
         axes.set_xlim(max(delay[0], -0.3 * late.max()), min(delay[-1], 1.6 * late.max()))
-    axes.set_ylim(bottom=max(axes.get_ylim()[0], -depth), top=3)
+    axes.set_ylim(bottom=max(axes.get_ylim()[0] - 2, -depth), top=3)
     axes.set(
         xlabel="delay from the first path [ns]",
         ylabel="power over the peak [dB]",
@@ -123,7 +123,7 @@ def _draw_profile(axes: Any, summary: Summary) -> None:
 
 
 def _draw_spreads(axes: Any, summary: Summary, position: np.ndarray) -> None:
-    if len(spreads := by_position(summary.figures["rms_delay_spread_ns"], position)):
+    if len(spreads := known_by_position(summary.figures["rms_delay_spread_ns"], position)):
         axes.ecdf(spreads, marker="." if len(spreads) < 50 else "")
     axes.set(
         xlabel="RMS delay spread [ns]",

@@ -11,7 +11,7 @@ from uwbjax.measured import fourier
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.load import load
 from uwbjax.measured.measurements import Measurements
-from uwbjax.measured.summary import by_position, decibels, has_delay_profile, summarize
+from uwbjax.measured.summary import decibels, has_delay_profile, known_by_position, summarize
 from uwbjax.measured.wording import Caution
 from uwbjax.report.inspection import plot_inspection, print_inspection, write_records
 from uwbjax.tasks.runner import Config, Outcome
@@ -63,7 +63,7 @@ def _grid(data: Measurements) -> dict[str, Any]:
 
 def _spread(values: np.ndarray, position: np.ndarray) -> dict[str, float]:
     """The median and the outer deciles over positions, so that repeats count once."""
-    known = by_position(values, position)
+    known = known_by_position(values, position)
     low, median, high = np.quantile(known, [0.1, 0.5, 0.9]) if len(known) else [math.nan] * 3
     return {"median": median, "low": low, "high": high, "positions": len(known)}
 

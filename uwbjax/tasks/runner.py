@@ -4,10 +4,11 @@ A task is a module here with `run(config, folder) -> Outcome`, and a config of t
 `conf/task/`. It writes its arrays and figures into `folder` and prints its table.
 """
 
+import hashlib
 import importlib
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -57,12 +58,14 @@ def run_task(config: Config, folder: Path) -> Outcome:
     (folder / "result.json").unlink(missing_ok=True)
     seed = whole_number(config["seed"], "seed", high=2**32 - 1)
     settings = dict(config["runtime"])
+    channel_files = _channel_files(config)  # before the task, which may write over one
     with _collected_warnings(settings) as raised:
         settings["cache"] = runtime.cache_folder(settings["cache"])
         with runtime.applied(settings):
             task = importlib.import_module(f"uwbjax.tasks.{config['task']}")
             outcome = task.run(config | {"runtime": settings}, folder)
-            origin = provenance(seed, outcome.inputs, uses_jax=settings["precision"] is not None)
+            inputs = outcome.inputs | channel_files
+            origin = provenance(seed, inputs, uses_jax=settings["precision"] is not None)
     document = result_document(config["task"], outcome.fields, [*outcome.warnings, *raised], origin)
     write_json(folder / "result.json", document)
     for warning in document["warnings"]:
@@ -84,6 +87,20 @@ def whole_number(value: Any, name: str, low: int = 0, high: float = float("inf")
         limit = f" and at most {high}" if high < float("inf") else ""
         raise InputError(f"{name} must be a whole number of at least {low}{limit}; got {value!r}.")
     return value
+
+
+def _channel_files(config: Config) -> dict[str, str]:
+    """The SHA-256 of each file that a config names as a channel, at any depth."""
+    found = {}
+    for key, value in config.items():
+        if isinstance(value, dict):
+            found |= _channel_files(value)
+        elif key in ("base", "truth") and isinstance(value, str):
+            with suppress(OSError, ValueError):  # a preset, or a file that its reader will refuse
+                if Path(value).is_file():
+                    with Path(value).open("rb") as file:
+                        found[value] = hashlib.file_digest(file, "sha256").hexdigest()
+    return found
 
 
 @contextmanager
