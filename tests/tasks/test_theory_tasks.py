@@ -42,6 +42,25 @@ def test_a_task_writes_its_table_and_the_sampler_agrees(run, task):
         assert (error < 0.2 * exact).all()
 
 
+@pytest.mark.parametrize(
+    "task",
+    [pytest.param(task, marks=[pytest.mark.study] * (task != "energy")) for task in OVERLAYS],
+)
+def test_a_grid_of_channels_holds_what_single_runs_give(run, task):
+    words = [task, *OVERLAYS[task].split(), *["target=1e-2"] * (task == "bep")]
+    grid = run(*words, "channel.ray_decay=4..6/3", "channel.cluster_rate=[0.1,0.3]")
+    one = run(*words, "channel.ray_decay=5", "channel.cluster_rate=0.3")
+    assert grid["table_axes"][:2] == ["channel.ray_decay", "channel.cluster_rate"]
+    assert grid["channel"]["ray_decay"] == [4, 4, 5, 5, 6, 6]
+    for name, values in one["table"].items():
+        assert np.reshape(grid["table"][name], (6, -1))[3] == pytest.approx(values, rel=1e-7)
+    place = {"channel.ray_decay": 5, "channel.cluster_rate": 0.3}
+    for name, rows in one.items():
+        if isinstance(rows, list) and rows and isinstance(rows[0], dict):
+            chosen = [row for row in grid[name] if row.items() >= place.items()]
+            assert chosen == [pytest.approx(place | row, rel=1e-6) for row in rows]
+
+
 @pytest.mark.study
 def test_the_design_questions(run, x64):
     result = run("bep", "window=16", "target=1e-4", "design_snr_db=20", "snr_db=[20,80]")
@@ -60,7 +79,9 @@ def test_the_design_questions(run, x64):
         ("bep window=-1", "window [ns]"),
         ("bep from_first_path=2", "true or false"),
         ("bep channel.horizon=10 channel.power=1", "does not cover"),
-        ("bep channel.ray_decay=[1,2]", "one channel"),
+        ("bep channel.ray_decay=[1,2] realizations=100", "one channel"),
+        ("bep channel.ray_decay=[1,x]", "channel.ray_decay must be"),
+        ("bep channel.ray_decay=1..2/400 channel.ray_rate=1..2/400", "160000 channels"),
         ("energy delay=[3,12] realizations=7", "at least 100"),
         ("spectral center=0.1", "twice the center"),
         ("gain_sums start=3 width=0", "no energy"),

@@ -1,6 +1,7 @@
 """Exact statistics along one axis, for several cases: as CSV, as a short table and as a plot."""
 
 import csv
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,12 +13,13 @@ from uwbjax.report.figure import panels
 from uwbjax.report.files import whole_file
 
 Row = dict[str, Any]
-_PRINTED_POINTS = 7
+_PRINTED_POINTS, _PRINTED_ROWS = 7, 30
+_SHOWN_CASES = 10  # as many as there are colours
 _DRAWN_ESTIMATES = 45
 
 
 class Column(NamedTuple):
-    """Values that broadcast to [cases, points]. `name` is for programs and `label` for people."""
+    """Values that broadcast to [*cases, points]. `name` is for programs and `label` for people."""
 
     name: str
     label: str
@@ -36,12 +38,17 @@ class Sheet(NamedTuple):
     summaries: Mapping[str, Sequence[Row]]
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        columns = (self.axis, *self.cases, *self.quantities)
-        return np.broadcast_shapes((1, 1), *(np.shape(column.values) for column in columns))
+    def shape(self) -> tuple[int, int]:
+        """The numbers of cases and of points."""
+        return math.prod(self._axes[:-1]), self._axes[-1]
 
     def spread(self, values: Any) -> np.ndarray:
-        return np.broadcast_to(np.asarray(values), self.shape)
+        return np.broadcast_to(np.asarray(values), self._axes).reshape(self.shape)
+
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        columns = (self.axis, *self.cases, *self.quantities)
+        return np.broadcast_shapes((1, 1), *(np.shape(column.values) for column in columns))
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every column as [cases, points]."""
@@ -74,8 +81,8 @@ def write_csv(path: Path, rows: Iterable[Row]) -> None:
 
 
 def print_sheet(sheet: Sheet) -> None:
-    """Print a few points of each case, and the summaries."""
-    points = np.unique(np.linspace(0, sheet.shape[1] - 1, _PRINTED_POINTS).round().astype(int))
+    """Print a few points of a few cases, and the summaries."""
+    cases, points = _some(sheet.shape[0], _SHOWN_CASES), _some(sheet.shape[1], _PRINTED_POINTS)
     columns = (sheet.axis, *sheet.quantities)
 
     def cell(column: Column, at: tuple[int, int]) -> str:
@@ -84,23 +91,28 @@ def print_sheet(sheet: Sheet) -> None:
             return text
         return f"{text}\n{estimate:.4g} ± {sheet.spread(column.standard_error)[at]:.2g}"
 
-    for case in range(sheet.shape[0]):
+    for case in cases:
         terminal.say(sheet.case_label(case))
         rows = ([cell(column, (case, point)) for column in columns] for point in points)
         terminal.table([column.name.replace("_", " ") for column in columns], rows)
+    if len(cases) < sheet.shape[0]:
+        terminal.say(f"These are {len(cases)} of {sheet.shape[0]} cases; table.csv has them all.")
     if any(column.simulated is not None for column in sheet.quantities):
         terminal.say("Under each exact value: the sampler's estimate ± its standard error.")
     for summary in filter(None, sheet.summaries.values()):
         header = [name.replace("_", " ") for name in summary[0]]
-        terminal.table(header, (list(row.values()) for row in summary))
+        shown = _some(len(summary), _PRINTED_ROWS)
+        terminal.table(header, (list(summary[row].values()) for row in shown))
+        if len(shown) < len(summary):
+            terminal.say(f"These are {len(shown)} of {len(summary)} rows; result.json has all.")
 
 
 def plot_sheet(path: Path, sheet: Sheet) -> None:
-    """Draw a panel for each quantity."""
+    """Draw a panel for each quantity, with the cases that are printed."""
     with panel_grid(path, len(sheet.quantities)) as all_axes:
         for axes, quantity in zip(all_axes, sheet.quantities, strict=False):
-            for case in range(sheet.shape[0]):
-                draw(axes, sheet, quantity, case, sheet.case_label(case), f"C{case}")
+            for color, case in enumerate(_some(sheet.shape[0], _SHOWN_CASES)):
+                draw(axes, sheet, quantity, case, sheet.case_label(case), f"C{color}")
             finish(axes)
         for axes in all_axes[len(sheet.quantities) :]:
             axes.set_visible(False)
@@ -144,3 +156,8 @@ def finish(axes: Any) -> None:
         axes.errorbar([], [], [], fmt="o", ms=2.5, lw=0.8, color="0.3", label="sampler, ± 2 s.e.")
     if axes.get_legend_handles_labels()[1]:
         axes.legend()
+
+
+def _some(count: int, most: int) -> list[int]:
+    """Evenly spread indices, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()

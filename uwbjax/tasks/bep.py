@@ -44,12 +44,14 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
 
 
 def windows(channel: Channel, config: Config) -> np.ndarray:
-    """The windows [cases, 1]: those that hold each `fraction`, then each `window`."""
+    """The windows [..., cases, 1]: those that hold each `fraction`, then each `window`."""
     fraction, window = (numbers(config, name, optional=True) for name in ("fraction", "window"))
-    if len(fraction):
-        holding = theory.energy_window(channel, fraction, from_first_path=config["from_first_path"])
-        window = np.append(holding, window)
-    return window[:, None] if len(window) else np.array([[np.inf]])
+    if not len(fraction):
+        return window[:, None] if len(window) else np.array([[np.inf]])
+    opening = {"from_first_path": config["from_first_path"]}
+    holding = theory.energy_window(channel, fraction[:, None], **opening)
+    given = np.broadcast_to(window[:, None], (*holding.shape[:-2], len(window), 1))
+    return np.concatenate([holding, given], axis=-2)
 
 
 run = functools.partial(run_subject, tabulate)

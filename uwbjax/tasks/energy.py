@@ -13,7 +13,7 @@ from uwbjax.tasks.subject import numbers, run_subject, summary
 
 
 def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
-    delay, total = delays(channel, config), float(theory.window_energy(channel, 0, np.inf))
+    delay, total = delays(channel, config), np.asarray(theory.window_energy(channel, 0, np.inf))
     share = theory.window_energy(channel, 0, delay) / total
     quantities = [
         Column("captured_share", "share of the mean energy", share),
@@ -37,7 +37,9 @@ def delays(channel: Channel, config: Config, name: str = "delay") -> np.ndarray:
     """The config's delays [1, points]; by default they span 99.9 % of the mean energy."""
     if config[name] is not None:
         return numbers(config, name)[None]
-    return np.linspace(0, max(float(theory.energy_window(channel, 0.999)), 1), 121)[None]
+    return np.linspace(0, np.max(np.asarray(theory.energy_window(channel, 0.999)), initial=1), 121)[
+        None
+    ]
 
 
 run = functools.partial(run_subject, tabulate)

@@ -47,8 +47,10 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
         time = time + duration.max() / 2  # from the first pulse's peak
     derivative = whole_number(config["derivative"], "derivative", high=7)
     pulses = [_Pulse(length, derivative) for length in duration.tolist()]
-    power = np.vstack([theory.waveform_power(channel, p, time, p.duration) for p in pulses])
-    energy = np.array([theory.waveform_energy(channel, p, p.duration) for p in pulses])
+    power = np.concatenate(
+        [theory.waveform_power(channel, p, time, p.duration) for p in pulses], axis=-2
+    )
+    energy = np.stack([theory.waveform_energy(channel, p, p.duration) for p in pulses], axis=-1)
 
     def features(start: int, size: int) -> list[np.ndarray]:
         batch = sampler.paths(start, size, stop=time.max())
