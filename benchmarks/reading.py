@@ -2,11 +2,12 @@
 
 python -m benchmarks.reading [growth] [peer] [grouping]
 
-Times are CPU time, which other work on the machine disturbs less.
+Times are CPU time on one thread, the least of several runs, so that other work disturbs them less.
 Memory is read from /proc, so `growth` needs Linux.
 """
 
 import multiprocessing
+import os
 import sys
 import tempfile
 import time
@@ -25,6 +26,7 @@ from skrf.io.touchstone import Touchstone
 from benchmarks import plain_channels as plain
 from uwbjax import Measurements, load
 
+ROUNDS = 2
 SWEEP = np.linspace(3.5, 4.5, 201)  # [GHz] of each of many files
 SHORT_SWEEP = np.linspace(3.5, 4.0, 64)  # [GHz] of each of many records in one file
 
@@ -55,8 +57,11 @@ def csv_files(folder: Path, count: int) -> Path:
     return folder
 
 
-def one_file(suffix: str, folder: Path, count: int) -> Path:
-    path, values = folder / f"campaign.{suffix}", channels(count, SHORT_SWEEP)
+def one_file(suffix: str, folder: Path, count: int, repeats: int = 1) -> Path:
+    path, values = folder / f"campaign.{suffix}", channels(count // repeats, SHORT_SWEEP)
+    if repeats > 1:
+        noise = np.random.default_rng(1).normal(size=(count, len(SHORT_SWEEP), 2)) @ [1, 1j]
+        values = np.repeat(values, repeats, axis=0) + 0.03 * values.std() * noise
     if suffix == "npz":
         np.savez(path, f=SHORT_SWEEP, H=values)
     elif suffix == "mat":
@@ -82,23 +87,35 @@ def cost(path: Path, count: int) -> tuple[float, float]:
     before, start = megabytes("VmRSS:"), time.process_time()
     data = load(path)
     seconds = time.process_time() - start
-    assert data.records == data.independent_records == count
+    assert data.records == count
     return seconds, megabytes("VmHWM:") - before
 
 
+def fresh_cost(path: Path, count: int) -> tuple[float, float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(cost, path, count).result()
+
+
 def growth() -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, which counts as CPU time
     cases: dict[str, tuple[Callable[[Path, int], Path], int]] = {
         "Touchstone files": (touchstone_files, 1000),
         "analyser CSV files": (csv_files, 1000),
         **{f"records, {s}": (partial(one_file, s), 10_000) for s in ("npz", "mat", "h5", "csv")},
+        "repeats of 4, npz": (partial(one_file, "npz", repeats=4), 10_000),
     }
     for name, (write, small) in cases.items():
-        costs = []
-        for count in (small, 10 * small):
-            fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-            with tempfile.TemporaryDirectory() as folder, fresh:
-                costs.append(fresh.submit(cost, write(Path(folder), count), count).result())
-        (time_1, memory_1), (time_10, memory_10) = costs
+        with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
+            inputs = [(write(Path(f), n), n) for f, n in ((one, small), (other, 10 * small))]
+            # The least of single short runs would be luckier than that of long ones.
+            rounds = [
+                (
+                    np.mean([fresh_cost(*inputs[0]) for _ in range(3)], axis=0),
+                    fresh_cost(*inputs[1]),
+                )
+                for _ in range(ROUNDS)
+            ]
+        (time_1, memory_1), (time_10, memory_10) = np.min(rounds, axis=0)
         print(
             f"{small:>6} and {10 * small:>6} {name:<19}"
             f"{time_1:6.2f} s {time_10:6.2f} s (x{time_10 / time_1:4.1f})  "
@@ -151,11 +168,11 @@ def grouping() -> None:
     print("Positions found in [sweeps, their power, their power against delay]")
     for name, law in laws.items():
         line = f"{name:<10} 2000 draws: {positions(plain.field_campaign(rng, law, 2000))}"
-        repeated = rng.permutation(plain.field_campaign(rng, law, 36, repeats=8))
-        line += f"  36 x 8: {positions(repeated)}"
+        repeated = plain.field_campaign(rng, law, 36, repeats=8)
+        line += f"  36 x 8, shuffled: {positions(rng.permutation(repeated))}"
         power = np.median(np.mean(np.abs(repeated) ** 2, axis=1)) * (10**-1.5 - 10**-3)
-        noise = np.sqrt(power / 2) * (rng.normal(size=(*repeated.shape, 2)) @ [1, 1j])
-        line += f"  with noise at -15 dB: {positions(repeated + noise)}"
+        noisy = repeated + np.sqrt(power / 2) * (rng.normal(size=(*repeated.shape, 2)) @ [1, 1j])
+        line += f"  at -15 dB: {positions(rng.permutation(noisy))}  in order: {positions(noisy)}"
         print(line, flush=True)
 
 

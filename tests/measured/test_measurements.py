@@ -48,6 +48,22 @@ def test_shuffled_repeats_are_found(draw, law):
         assert "same echoes" in str(data.notes)
 
 
+@pytest.mark.parametrize("law", ["cm1", "set_d", "strong_first_ray"])
+def test_successive_repeats_are_found_deep_in_noise(draw, law):
+    rng = np.random.default_rng(18)
+    truth = np.repeat(np.arange(24), 6)
+    data = sweeps(BAND, in_the_field(rng, draw(rng, law, 24, BAND)[truth], noise_db=-15))
+    assert len(set(zip(truth, data.position, strict=True))) == data.independent_records
+    assert data.independent_records * 0.8**2 <= 24
+
+
+def test_two_rays_at_fixed_delays_are_never_joined():
+    rng = np.random.default_rng(19)
+    gain = rng.normal(size=(200, 2, 2)) @ [1, 1j]
+    values = in_the_field(rng, gain @ np.exp(-2j * np.pi * np.outer([0, 12], BAND)))
+    assert [data.independent_records for data in in_every_form(values)] == [200] * 4
+
+
 def test_repeats_are_found_among_thousands(draw):
     rng = np.random.default_rng(12)
     truth = rng.permutation(np.repeat(np.arange(1200), 4))

@@ -228,9 +228,10 @@ def test_inspect_and_identify_agree_on_the_spread_of_one_pulse(links):
     assert spread == pytest.approx(typical_spread(campaign.receiver, campaign.profiles), rel=0.05)
 
 
-def test_distinct_links_are_not_merged_by_their_content(links):
+def test_content_alone_finds_the_links_and_merges_none(links):
     found = load(links, position="content").position
     assert all(len(set(links.position[found == group])) == 1 for group in set(found))
+    assert len(set(found)) * 0.8**2 <= 36  # an interval 0.8 as wide, at worst
 
 
 def test_the_whole_warsaw_folder(warsaw):

@@ -171,7 +171,7 @@ def _grouped(
         )
         notes.append(Caution(note))
     elif before.max() == len(values) - 1 > 0:
-        notes.append("No two records show the same echoes, so each counts as its own position.")
+        notes.append("No repeats were found, so each record counts as its own position.")
     return groups, notes
 
 

@@ -1,18 +1,21 @@
-"""Whether two records come from one position, by two tests that gain, phase and delay leave alone.
+"""Whether two records come from one position, by tests that gain, phase and delay leave alone.
 
-Plain correlation would not do: independent channels share a strong first ray. Both tests weigh a
+Plain correlation would not do: independent channels share a strong first ray. The tests weigh a
 weak echo like a strong one, and give their evidence in nats, about -ln of the chance that
 independent channels agree so well. A record with only a ray or two is thus like no other.
 
 - Echoes: the fine structures of the two delay profiles, in dB, correlate. This needs no phase,
   and also finds antennas a few wavelengths apart.
 - Cancellation: one sweep, scaled and delayed, cancels the other away from its strongest ray.
-  This finds repeats of channels with few echoes, and in more noise.
+  This finds repeats of channels with few echoes.
+- Noise: what that cancellation leaves is noise alone. This finds repeats deep in noise, and is
+  the one test that can speak against a pair.
 """
 
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -26,6 +29,17 @@ _LOBE = 4  # taps on each side of a ray that the Blackman window fills
 _CELL = 2.0  # taps for each independent value, under that window
 _FINE = 0.07  # profiles of less roughness are sampled twice in their resolution
 _SKETCH = 64
+_DRIFT = 0.04  # the share of an echo that may differ between repeats, as on a DW1000
+_LEAST_CORRELATION = 0.5  # of fine structures
+_AUDIBLE, _LOUD = 2.0, 8.0  # over the noise: weaker taps give no evidence, and stronger no more
+
+
+class Evidence(NamedTuple):
+    """Nats [pairs] from each test."""
+
+    echoes: np.ndarray
+    cancellation: np.ndarray
+    noise: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -36,27 +50,30 @@ class Fingerprints:
     echoes: np.ndarray  # [records] peaks of the profile
     sweep: np.ndarray | None  # [records, points] windowed; None for a finely sampled profile
     has_phase: bool
+    excess_noise: float  # on an echo, over that between echoes
     sketch: np.ndarray  # [records, few] unit vectors that lie close together for repeats
 
-    def echo_test(self, one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For pairs of records: the correlation at the best shift, and its evidence."""
+    def evidence(self, one: np.ndarray, other: np.ndarray) -> Evidence:
+        """That the records of each pair repeat one position."""
+        found = np.zeros((2, len(one)))
+        if self.sweep is not None:
+            for rows in fourier.chunks(len(one), 16 * self.sweep.shape[1]):
+                apart, left = _cancelled(self.sweep[one[rows]], self.sweep[other[rows]])
+                found[:, rows] = _cancellation(apart, left), _noise(apart, left, self.excess_noise)
+        # Without phase the transform is even, or real, and would count twice.
+        return Evidence(self._echo_test(one, other), *(found if self.has_phase else found / 2))
+
+    def _echo_test(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         correlation, bins = np.zeros((2, len(one)))
-        for rows in fourier.chunks(len(one), 4 * self.structure.shape[1]):
+        for rows in fourier.chunks(len(one), 16 * self.structure.shape[1]):
             cross = self.structure[one[rows]] * self.structure[other[rows]].conj()
             size = fft.next_fast_len(4 * cross.shape[1], real=True)
             correlation[rows] = np.clip(_summit(fft.irfft(cross, size) * (size / 2))[1], 0, 0.9995)
             bins[rows] = 1 / np.maximum(np.sum(_power(cross), axis=1), 1e-9)
         # A regular ripple, such as sidelobes, has many peaks but fills few bins (Bartlett).
         freedom = np.minimum(np.minimum(self.echoes[one], self.echoes[other]), bins / 2) - 2
-        return correlation, -np.maximum(freedom, 0) * np.log1p(-(correlation**2))
-
-    def cancellation_test(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """For pairs of records: the evidence that one is a copy of the other."""
-        evidence = np.zeros(len(one))
-        if self.sweep is not None:
-            for rows in fourier.chunks(len(one), 4 * self.sweep.shape[1]):
-                evidence[rows] = _cancellation(self.sweep[one[rows]], self.sweep[other[rows]])
-        return evidence if self.has_phase else evidence / 2  # an even transform counts twice
+        evidence = -np.maximum(freedom, 0) * np.log1p(-(correlation**2))
+        return np.where(correlation >= _LEAST_CORRELATION, evidence, 0)
 
 
 def fingerprints(
@@ -89,8 +106,10 @@ def fingerprints(
     sketches = [[_projected(np.abs(part)) for part in structures], *([ripples] if ripples else [])]
     sketch = _unit(np.hstack([_unit(s - s.mean(axis=0)) for s in map(np.concatenate, sketches)]))
     sweep = np.concatenate(sweeps) if sweeps else None
+    # The size of noise alone varies less than half as much as that of an echo in noise.
+    excess_noise = 2.0 if is_profile else 1.0
     return Fingerprints(
-        np.concatenate(structures), np.concatenate(echoes), sweep, has_phase, sketch
+        np.concatenate(structures), np.concatenate(echoes), sweep, has_phase, excess_noise, sketch
     )
 
 
@@ -126,7 +145,7 @@ def _fine_structure(profile: np.ndarray, windowed: bool) -> tuple[np.ndarray, np
     # Of exponential noise, the lower quartile is 0.29 of the mean.
     some = np.sort(power[:, ::3], axis=1)
     floor = np.clip(8 / 0.29 * some[:, some.shape[1] // 4, None], _ECHO_DEPTH, 10 * _ECHO_DEPTH)
-    is_peak = (power > np.roll(power, 1, axis=1)) & (power >= np.roll(power, -1, axis=1))
+    is_peak = _is_peak(power)
     is_echo = is_peak & (power > floor)
     if not windowed:  # then the kth sidelobe of a ray is 1/(πk)² of it
         rank = np.cumsum(is_peak, axis=1, dtype=np.float32)
@@ -138,7 +157,8 @@ def _fine_structure(profile: np.ndarray, windowed: bool) -> tuple[np.ndarray, np
     return _unit(fft.rfft(fine)[:, : power.shape[1] // (3 if windowed else 2)]), is_echo.sum(1)
 
 
-def _cancellation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _cancelled(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The taps' power in two sweeps, and in their difference once delay and phase are matched."""
     points = one.shape[1]
     size = fft.next_fast_len(2 * points)
     shift = _summit(np.log(_power(fft.ifft(one * other.conj(), size)) + 1e-30))[0] / size
@@ -146,14 +166,45 @@ def _cancellation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     other = other * (np.cos(angle) - 1j * np.sin(angle))
     other = other * np.exp(1j * np.angle(np.vecdot(other, one)))[:, None]
     first, second = fft.ifft(one), fft.ifft(other)
-    apart, left = _power(first) + _power(second), _power(first - second)
+    return _power(first) + _power(second), _power(first - second)
+
+
+def _cancellation(apart: np.ndarray, left: np.ndarray) -> np.ndarray:
     # Only what stands above the largest residue counts. A receiver's offset and spurs cancel
     # too, between any two records, but the echoes that are left dwarf them.
     residue = np.maximum(_smooth(left, 5).max(axis=1), _SIDELOBES * apart.max(axis=1))
-    depth = np.log(np.maximum(_smooth(apart, 3) / (residue[:, None] + 1e-30), 1))
-    lobe = (apart.argmax(axis=1)[:, None] + np.arange(-_LOBE, _LOBE + 1)) % points
-    np.put_along_axis(depth, lobe, 0, axis=1)  # the fit itself cancels the strongest ray
-    return depth.sum(axis=1) / _CELL
+    level = _smooth(apart, 3)
+    # Each echo counts once, not with each tap of its lobe: the delays of a tapped line never vary.
+    is_counted = _is_peak(level) & ~_near_strongest(apart, _LOBE)
+    return np.sum(np.log(np.maximum(level / (residue[:, None] + 1e-30), 1)) * is_counted, axis=1)
+
+
+def _noise(apart: np.ndarray, left: np.ndarray, excess: float) -> np.ndarray:
+    """The log likelihood of `left` as noise and drift, over that as two unrelated channels."""
+    # Taken before cancelling, the floor includes the offset and spurs that all records share.
+    some = np.sort(apart[:, ::3], axis=1)
+    floor = some[:, some.shape[1] // 2] / 0.84  # the median of two noises' power, over its mean
+    floor = np.maximum(floor, _SIDELOBES * apart.max(axis=1))[:, None] + 1e-30
+    expected = excess * floor + _DRIFT * _smooth(apart, 5)
+    is_fitted = _near_strongest(apart, _LOBE // 2)
+    level = _smooth(apart * ~is_fitted, 9)
+    # Smoothing must not spread a lone echo over its silent neighbours: it would count many times.
+    ratio = np.clip(np.minimum(level, 3 * _smooth(apart, 3)) / expected, 1, _LOUD)
+    gain = np.log(ratio) - left / expected * (1 - 1 / ratio)
+    is_counted = (level > _AUDIBLE * floor) & ~(is_fitted & (gain > 0))
+    return np.sum(gain * is_counted, axis=1) / _CELL
+
+
+def _near_strongest(power: np.ndarray, reach: int) -> np.ndarray:
+    """The taps of the strongest ray, which the match of delay and phase cancels in any pair."""
+    taps = (power.argmax(axis=1)[:, None] + np.arange(-reach, reach + 1)) % power.shape[1]
+    is_near = np.zeros(power.shape, bool)
+    np.put_along_axis(is_near, taps, True, axis=1)
+    return is_near
+
+
+def _is_peak(power: np.ndarray) -> np.ndarray:
+    return (power > np.roll(power, 1, axis=1)) & (power >= np.roll(power, -1, axis=1))
 
 
 def _summit(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
