@@ -1,4 +1,4 @@
-"""The pairs of records that are worth comparing: the same number for each, however many there are."""
+"""The pairs of records that are worth comparing: as many for each, however many there are."""
 
 from collections.abc import Iterator
 

@@ -43,7 +43,7 @@ def joined(*groupings: np.ndarray) -> np.ndarray:
 
 def exact_copies(values: np.ndarray) -> np.ndarray:
     """For each record, the first record with the very same values."""
-    words = values.view(np.uint32)
+    words = np.ascontiguousarray(values).view(np.uint32)
     factors = np.random.default_rng(0).integers(2**64, size=words.shape[1], dtype=np.uint64)
     digests = np.concatenate([words[rows] @ factors for rows in fourier.chunks(*words.shape)])
     _, firsts, kind = np.unique(digests, return_index=True, return_inverse=True)

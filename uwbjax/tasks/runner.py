@@ -91,7 +91,7 @@ def whole_number(value: Any, name: str, low: int = 0, high: float = float("inf")
 
 def _channel_files(config: Config) -> dict[str, str]:
     """The SHA-256 of each file that a config names as a channel, at any depth."""
-    found = {}
+    found: dict[str, str] = {}
     for key, value in config.items():
         if isinstance(value, dict):
             found |= _channel_files(value)
