@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import h5netcdf
 import numpy as np
-import psutil
 from scipy.io import savemat
 
 from uwbjax.errors import InputError
+from uwbjax.numerics.memory import free_memory
 from uwbjax.report.files import whole_file
 
 Attributes = Mapping[str, int | float | str]
@@ -45,9 +45,10 @@ def axis(name: str, values: np.ndarray, unit: str) -> Variable:
 
 def require_room(path: Path, sizes: Sequence[float]) -> None:
     """Refuse arrays of these `sizes` [bytes] if the format, the disk or memory cannot hold them."""
-    limits = [("The file", sum(sizes), shutil.disk_usage(path.parent).free, "free on its disk")]
+    disk = float(shutil.disk_usage(path.parent).free)
+    limits = [("The file", sum(sizes), disk, "free on its disk")]
     if path.suffix == ".mat":
-        memory = psutil.virtual_memory().available
+        memory = free_memory()
         limits.insert(0, ("An array", max(sizes), _MAT_BYTES, "that MAT v5 allows (try format=nc)"))
         limits.append(("Writing MAT", 3 * sum(sizes), memory, "of free memory (try format=nc)"))
     for what, size, limit, reason in limits:
