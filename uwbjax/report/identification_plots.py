@@ -85,6 +85,7 @@ def _frame(axis: Any, delay: np.ndarray, level: np.ndarray) -> None:
     """Show the profile down to its floor, without the long stretches that hold only that."""
     floor = max(level.max() - _DEPTH_DB, np.quantile(level, 0.1))
     axis.set_ylim(floor - 5, level.max() + 4)
-    if len(clear := delay[level > floor + 3]) > 1:
+    # A fifth of the way up, so that the ripple of a noisy floor does not count.
+    if len(clear := delay[level > floor + max(3, (level.max() - floor) / 5)]) > 1:
         margin = np.ptp(clear) / 4
         axis.set_xlim(max(delay[0], clear[0] - margin), min(delay[-1], clear[-1] + margin))

@@ -31,7 +31,7 @@ def autocovariance_curve(
     return Curve("autocovariance", lag * spectra.grid.step, measured, fitted, *band)
 
 
-def profile_curves(data: Measurements, channel: Channel) -> list[Curve]:
+def profile_curves(data: Measurements, channel: Channel | None) -> list[Curve]:
     """The mean power of a tap against delay [ns], if the data have phase.
 
     The fitted profile is moved to where the measured one starts, since |H|² holds no delay.
@@ -40,7 +40,7 @@ def profile_curves(data: Measurements, channel: Channel) -> list[Curve]:
         return []
     delay, power = power_delay(data)
     measured = by_position(power, data.position).mean(axis=0)
-    if not is_even(delay) or channel.frequency_gain is not None:
+    if channel is None or not is_even(delay) or channel.frequency_gain is not None:
         return [Curve("delay_profile", delay, measured)]
     taps, spacing = len(delay), delay[1] - delay[0]
     apart = fft.fftfreq(2 * taps, spacing / 2)

@@ -57,7 +57,9 @@ def closed_form(
         fitted = problem.channel(point)
         gain = None if channel is None else channel.frequency_gain
         fitted = fitted.replace(power=fitted.power * spectra.scale, frequency_gain=gain)
-        curves = (autocovariance_curve(rng, spectra, problem, point), *profile_curves(data, fitted))
+        # The profile is predicted and not fitted, which takes parameters that mean something.
+        profile = profile_curves(data, None if region is None else fitted)
+        curves = (autocovariance_curve(rng, spectra, problem, point), *profile)
         parameters = intervals.estimates(NAMES, lambda x: units * values_of(x), point, region, box)
         return Finding(fitted, parameters, test, warnings=(*warnings, *too_few), curves=curves)
 
