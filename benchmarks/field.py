@@ -16,9 +16,12 @@ from benchmarks.plain_channels import (
     CLUSTERED,
     FIELD_BAND,
     UNCLUSTERED,
+    Clustered,
     field_campaign,
     in_the_field,
+    random_channel,
 )
+from uwbjax.fit.result import Identification
 
 LAWS = CLUSTERED | UNCLUSTERED
 SYMBOLS = {"cluster_rate": "Λ", "ray_rate": "λ", "cluster_decay": "Γ", "ray_decay": "γ"}
@@ -53,22 +56,23 @@ def verdicts(given: argparse.Namespace) -> None:
 def accuracy(given: argparse.Namespace) -> None:
     """Median errors, and the coverage of the intervals."""
     for name in given.channels or FITTED:
-        truth = np.array(CLUSTERED[name][:4])
         family = None if given.unknown_fading else uwb.preset(name)
         for size in given.records:
             results = [
                 uwb.identify(measured(values), "simulation", family, cache=given.cache)
                 for values in campaigns(name, size, given.campaigns, given.seed)
             ]
-            cells = [f"{name}, {given.campaigns} campaigns of {size}"]
-            for (parameter, symbol), true in zip(SYMBOLS.items(), truth, strict=True):
-                error = np.median([abs(getattr(r.channel, parameter) / true - 1) for r in results])
-                found = [r.parameters[parameter] for r in results]
-                covering = sum((e.low or 0) <= true <= (e.high or np.inf) for e in found)
-                open_ended = sum(e.status == "unidentified" for e in found)
-                cells.append(f"{symbol} {error:.1%}, {covering} cover, {open_ended} unidentified")
-            cells.append(f"{sum(not r.model_fits for r in results)} rejected")
-            print(*cells, sep=" | ", flush=True)
+            _print_accuracy(name, results, [CLUSTERED[name]] * len(results))
+
+
+def unseen(given: argparse.Namespace) -> None:
+    """As `accuracy` with nothing known, but each campaign has a random channel of its own."""
+    for size in given.records:
+        rngs = [np.random.default_rng([given.seed, size, i]) for i in range(given.campaigns)]
+        laws = [random_channel(rng) for rng in rngs]
+        drawn = (field_campaign(rng, law, size) for rng, law in zip(rngs, laws, strict=True))
+        results = [uwb.identify(measured(values), cache=given.cache) for values in drawn]
+        _print_accuracy("random channels", results, laws)
 
 
 def by_eye(given: argparse.Namespace) -> None:
@@ -142,15 +146,28 @@ def cost(given: argparse.Namespace) -> None:
         print(f"{len(values)} records, {label}: {seconds:.0f} s, peak {peak / 2**20:.2f} GiB")
 
 
-def _width(result: object, name: str) -> float:
-    found = result.parameters[name]  # type: ignore[attr-defined]
+def _print_accuracy(name: str, results: list[Identification], laws: list[Clustered]) -> None:
+    cells = [f"{name}, {len(results)} campaigns of {results[0].records}"]
+    for parameter, symbol in SYMBOLS.items():
+        truths = np.array([getattr(law, parameter) for law in laws])
+        best = np.array([getattr(result.channel, parameter) for result in results])
+        found = [result.parameters[parameter] for result in results]
+        low, high = np.transpose([(e.low or 0, e.high or np.inf) for e in found])
+        error, covering = np.median(abs(best / truths - 1)), sum((low <= truths) & (truths <= high))
+        open_ended = sum(e.status == "unidentified" for e in found)
+        cells.append(f"{symbol} {error:.1%}, {covering} cover, {open_ended} unidentified")
+    cells.append(f"{sum(not result.model_fits for result in results)} rejected")
+    print(*cells, sep=" | ", flush=True)
+
+
+def _width(result: Identification, name: str) -> float:
+    found = result.parameters[name]
     return np.log(found.high / found.low) if found.low and found.high else np.nan
 
 
 if __name__ == "__main__":
-    studies = {
-        study.__name__: study for study in (verdicts, accuracy, by_eye, repeats, misfit, cost)
-    }
+    every = (verdicts, accuracy, unseen, by_eye, repeats, misfit, cost)
+    studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--channels", nargs="+")

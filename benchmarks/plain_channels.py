@@ -15,7 +15,7 @@ Law = Callable[[np.random.Generator], tuple[np.ndarray, np.ndarray]]
 
 
 class Clustered(NamedTuple):
-    """Saleh-Valenzuela; Rayleigh rays unless `ray_db` is given."""
+    """Saleh-Valenzuela; Nakagami rays of shape `ray_m`, unless `ray_db` is given."""
 
     cluster_rate: float
     ray_rate: float
@@ -24,6 +24,7 @@ class Clustered(NamedTuple):
     los: bool = True
     cluster_db: float = 0.0
     ray_db: float | None = None
+    ray_m: float = 1.0
 
     def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         longest = DEPTH * self.cluster_decay
@@ -36,7 +37,7 @@ class Clustered(NamedTuple):
         lags = rng.random(len(cluster)) * spans[cluster] * (np.diff(cluster, prepend=-1) == 0)
         strength = np.exp(-starts / self.cluster_decay) * faded(rng, len(starts), self.cluster_db)
         mean = strength[cluster] * np.exp(-lags / self.ray_decay)
-        return starts[cluster] + lags, mean * faded(rng, len(lags), self.ray_db)
+        return starts[cluster] + lags, mean * faded(rng, len(lags), self.ray_db, self.ray_m)
 
 
 class Unclustered(NamedTuple):
@@ -56,11 +57,20 @@ class Unclustered(NamedTuple):
         return delay, power
 
 
-def faded(rng: np.random.Generator, count: int, db: float | None) -> np.ndarray:
-    """Powers of mean 1: lognormal of deviation `db`, or with None those of Rayleigh rays."""
+def faded(rng: np.random.Generator, count: int, db: float | None, m: float = 1.0) -> np.ndarray:
+    """Powers of mean 1: lognormal of deviation `db`, or with None those of Nakagami rays."""
     if db is None:
-        return rng.exponential(size=count)
+        return rng.gamma(m, 1 / m, count)
     return rng.lognormal(-((NEPERS_PER_DB * db) ** 2) / 2, NEPERS_PER_DB * db, count)
+
+
+def random_channel(rng: np.random.Generator) -> Clustered:
+    """A channel that nothing was tuned on, with Rayleigh, Nakagami or lognormal rays."""
+    low, high = np.log([(8, 0.2, 0.4, 4), (24, 0.7, 3, 30)])
+    decay, ratio, clusters, rays = np.exp(rng.uniform(low, high))
+    rates = clusters / decay, rays / (ratio * decay)
+    law = [{}, {"ray_m": rng.uniform(1.5, 3)}, {"ray_db": rng.uniform(2, 5)}][rng.integers(3)]
+    return Clustered(*rates, decay, ratio * decay, cluster_db=rng.uniform(0, 4), **law)
 
 
 CLUSTERED = {

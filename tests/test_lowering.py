@@ -10,7 +10,7 @@ import pytest
 
 import uwbjax as uwb
 from uwbjax.fit import search
-from uwbjax.fit.field import emulator, synthetic
+from uwbjax.fit.field import emulator, matching, synthetic
 from uwbjax.simulate import devices
 
 CHANNEL, KEY, FREQUENCY = uwb.preset("cm2"), jax.random.key(0), np.linspace(3, 4, 256)
@@ -83,12 +83,14 @@ def test_the_fit_lowers(method, monkeypatch):
 
         monkeypatch.setattr(module, name, watched)
 
-    for place in [(search, "solve_batch"), (synthetic, "observe"), (emulator, "_minimise")]:
-        watch(*place)
+    places = {"solve_batch": search}
+    if method == "simulation":
+        places |= {"observe": synthetic, "statistics": matching, "_minimise": emulator}
+    for name, module in places.items():
+        watch(module, name)
     frequency = np.linspace(3, 3.7, 160)  # a set-up that no other test has trained for
     values = uwb.simulate.frequency_response(KEY, CHANNEL, 200, frequency)
     data = uwb.Measurements.from_frequency_response(frequency, values)
     uwb.identify(data, method, CHANNEL, ["cluster_rate", "ray_decay"])
-    steps = {"solve_batch", "observe", "_minimise"} if method == "simulation" else {"solve_batch"}
-    assert {name for name, _ in found} == steps
+    assert {name for name, _ in found} == set(places)
     assert not {kind: names for kind, names in found.items() if names}

@@ -37,6 +37,20 @@ def test_the_four_parameters_are_found(result):
     assert result.channel.ray_fading == FAMILY.ray_fading
 
 
+def test_scale_and_tap_change_neither_verdict_nor_fit(field, result):
+    taps, delay = np.fft.ifft(field("cm1", 300).values), np.arange(501) * 500 / 501
+    taps *= np.exp(-2j * np.pi * 250 * np.arange(501) / 501)  # baseband, as a radio logs them
+    first, second = (
+        uwb.identify(uwb.Measurements.from_impulse_response(delay, values), channel=FAMILY)
+        for values in (1e-9 * np.roll(taps, 241, axis=1), 1e6 * np.roll(taps, 250, axis=1))
+    )
+    assert first.verdict == second.verdict == result.verdict
+    for name in TRUTH:
+        found = result.parameters[name]
+        same = pytest.approx(found.estimate, abs=(found.high - found.low) / 8)  # half an error
+        assert [first.parameters[name].estimate, second.parameters[name].estimate] == [same, same]
+
+
 def test_an_emulator_read_from_disk_gives_the_same_answer(field, kept, result, monkeypatch):
     monkeypatch.setattr(reuse, "_KEPT", {})
     monkeypatch.setattr(reuse, "train", lambda *given: pytest.fail("it was trained again"))
@@ -80,6 +94,19 @@ def test_the_command_gives_the_same_result_and_files_that_lead_on(field, result,
     (run.folder / "channel.yaml").rename(fitted)
     assert read_channel(fitted) == result.channel
     assert run("spectral", f"channel={fitted}")["task"] == "spectral"
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("name", ["set_a", "cm3"])
+def test_with_nothing_known_either_fading_law_is_allowed_for(field, name):
+    """Rayleigh rays taken for lognormal ones put λ some 70 % too high."""
+    found, truth = uwb.identify(field(name, 1000)), uwb.preset(name)
+    assert any("every Nakagami or lognormal law" in note for note in found.notes)
+    assert found.channel.ray_fading.db == found.parameters["ray_fading_db"].estimate
+    for parameter in TRUTH:
+        bounds = found.parameters[parameter]
+        slack = (bounds.high / bounds.low) ** 0.25  # so, three standard errors
+        assert bounds.low / slack < getattr(truth, parameter) < bounds.high * slack
 
 
 @pytest.mark.study

@@ -27,15 +27,22 @@ class Region(NamedTuple):
 
 
 def profiled(
-    solver: Callable[[np.ndarray, Box], Fits], fits: Fits, box: Box, cutoff: float
+    solver: Callable[[np.ndarray, Box], Fits],
+    fits: Fits,
+    box: Box,
+    cutoff: float,
+    others: Sequence[tuple[np.ndarray, np.ndarray]] = (),
+    along: Sequence[int] | None = None,
 ) -> Region:
     """The points whose cost is within `cutoff` of the least, around every such minimum.
 
-    The model has twins, such as Γ and γ swapped, which a local interval would miss.
+    The model has twins, such as Γ and γ swapped, which a local interval would miss. `others`
+    are further points to walk from, each with its cost, and `along` the parameters to walk in.
     """
     least, near = fits.costs.min(), fits.within(cutoff)
-    ends, inside, modes = [near.points], [near.points], near.modes()
-    for index in np.flatnonzero(box.free).tolist():
+    modes = np.array([*near.modes(), *(point for point, cost in others if cost <= least + cutoff)])
+    ends, inside = [near.points], [near.points, modes]
+    for index in along or np.flatnonzero(box.free).tolist():
         # Held values [modes, sides, offsets], walking away from each mode.
         centre = modes[:, index, None, None]
         held = np.clip(centre + np.outer([-1, 1], _OFFSETS), box.low[index], box.high[index])
@@ -80,13 +87,14 @@ def estimates(
     region: Region | None,
     box: Box,
 ) -> dict[str, Estimate]:
-    """Every parameter in the user's units. With no `region`, nothing free is identified."""
+    """The named parameters in the user's units. With no `region`, nothing free is identified."""
     found = region or Region(box.low, box.high, point[None])
     best, lows, highs = (values_of(x) for x in (point, found.low, found.high))
     # An interval that reaches the edge of the search has no bound there. But a spread of 0 dB is
     # a value like any other, and so is the absence of clusters once it has been chosen.
     below, above = at_edge(found.points, box)
-    may_be_zero = np.char.endswith(names, "_db") | (point == NOTHING)
+    may_be_zero = point == NOTHING
+    may_be_zero[: len(names)] |= np.char.endswith(names, "_db")
     below = (below | (found.low <= box.low + 1e-3)) & ~may_be_zero | (region is None)
     above |= found.high >= box.high - 1e-3
     result = {}

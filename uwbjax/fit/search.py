@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from uwbjax.numerics.optimize import least_squares
+from uwbjax.numerics.padding import in_batches
 from uwbjax.simulate import devices
 
 RATES_AND_DECAYS = ("cluster_rate", "ray_rate", "cluster_decay", "ray_decay")
@@ -77,13 +78,12 @@ def solve(
     shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
     count = math.prod(shape)
     flat = [np.broadcast_to(x, (*shape, x.shape[-1])).reshape(count, -1) for x in parts]
-    batches = np.minimum(np.arange(0, count, BATCH)[:, None] + np.arange(BATCH), count - 1)
     # Batches go round the local devices, and run side by side since dispatch does not wait.
-    places = zip(batches, itertools.cycle(devices.local()))
-    solved = [
-        solve_batch(*jax.device_put((model, *(x[rows] for x in flat)), to)) for rows, to in places
-    ]
-    points, costs = (np.concatenate(x, dtype=float)[:count] for x in zip(*solved, strict=True))
+    places = itertools.cycle(devices.local())
+    solved = in_batches(
+        lambda rows: solve_batch(*jax.device_put((model, *rows), next(places))), flat, BATCH
+    )
+    points, costs = (part.astype(float) for part in solved)
     points = np.clip(points, flat[2], flat[3])  # float32 has rounded what was held
     return Fits(points.reshape(*shape, -1), costs.reshape(shape))
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array
 from scipy.spatial.distance import cdist
 
-_LENGTHS = (0.5, 0.8, 1.3)
+_LENGTHS = (0.5, 0.8, 1.3, 2.0, 3.0)
 _VARIANCES = np.geomspace(1e-4, 1e3, 22)
 
 

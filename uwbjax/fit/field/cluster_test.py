@@ -11,6 +11,7 @@ from scipy import stats
 
 from uwbjax.fit.field import synthetic
 from uwbjax.fit.field.likeness import Likeness
+from uwbjax.fit.field.statistics import BATCH
 from uwbjax.fit.result import ClusterTest
 from uwbjax.measured.conditioning.campaign import Campaign, typical_spread
 from uwbjax.measured.conditioning.receiver import LEAST_PEAK, Profiles, Receiver
@@ -25,7 +26,7 @@ FEWEST_POSITIONS = 15
 _CLUSTERED = tuple(map(preset, ("cm1", "cm2", "set_e")))
 _UNCLUSTERED = tuple(Channel(0, rays, 1, 1) for rays in (1.5, 3, 6, 12, 24, 100))
 _SURE = 2.8  # standard errors: an effect this large shows four times in five
-_SIMULATED = 48 * synthetic.BATCH
+_SIMULATED = 48 * BATCH
 
 
 def verdict_on(campaign: Campaign) -> ClusterTest:
@@ -123,19 +124,13 @@ def _reference(
 
     def drawn(channel: Channel, count: int) -> Profiles:
         key = jax.random.key(0, impl="threefry2x32")
-        return synthetic.gathered(
-            synthetic.observed(key, channel, receiver, np.array(levels), count, _whole)
-        )
+        return synthetic.observed(key, channel, receiver, np.array(levels), count)
 
     stretch = spread / (channel.cluster_decay * 0.7 + channel.ray_decay * 0.5)
     for _ in range(2):
         stretch *= spread / typical_spread(receiver, drawn(_stretched(channel, stretch), 1024))
     power = np.asarray(drawn(_stretched(channel, stretch), _SIMULATED).power)
     return power[power.max(axis=1) > LEAST_PEAK]
-
-
-def _whole(receiver: Receiver, profiles: Profiles) -> Profiles:
-    return profiles
 
 
 def _stretched(channel: Channel, factor: float) -> Channel:

@@ -6,13 +6,13 @@ import jax
 import numpy as np
 
 from uwbjax.fit.field import synthetic
-from uwbjax.fit.field.statistics import Views, of_campaign, separations, views
+from uwbjax.fit.field.statistics import BATCH, Views, of_campaign, separations, views
 from uwbjax.fit.result import Curve
 from uwbjax.measured.conditioning.campaign import Campaign
 from uwbjax.model.channel import Channel
 from uwbjax.numerics.resampling import by_position, resampled_means
 
-_SIMULATED = 16 * synthetic.BATCH
+_SIMULATED = 16 * BATCH
 
 
 def compared(
@@ -25,9 +25,7 @@ def compared(
     receiver, rng = campaign.receiver, np.random.default_rng(0)
     measured = of_campaign(campaign, views)
     levels = synthetic.noise_levels(campaign)
-    drawn = synthetic.gathered(
-        synthetic.observed(key, channel, receiver, levels, _SIMULATED, views)
-    )
+    drawn = synthetic.observed(key, channel, receiver, levels, _SIMULATED, views)
     drawn = Views(*(part[drawn.is_heard | ~drawn.is_heard.any()] for part in drawn))
 
     def curve(name: str, x: np.ndarray, ours: Any, theirs: Any) -> Curve:

@@ -19,15 +19,16 @@ from jaxtyping import Array
 
 from uwbjax.fit.field import synthetic
 from uwbjax.fit.field.space import Space
-from uwbjax.fit.field.statistics import Statistics, statistics
+from uwbjax.fit.field.statistics import BATCH, Statistics, statistics
 from uwbjax.fit.result import Progress
 from uwbjax.measured.conditioning.receiver import Receiver
+from uwbjax.numerics.padding import in_batches
 from uwbjax.simulate.devices import in_parallel
 
 SUMMARIES = 10
 _CHANNELS_PER_PARAMETER = 400
 _SUMMARY_STEPS, _MEAN_STEPS = 5000, 6000
-_BATCH = 256
+_STEP_SIZE = 256  # examples in one step of training
 
 Layers = list[tuple[Array, Array]]
 
@@ -35,8 +36,8 @@ Layers = list[tuple[Array, Array]]
 class Network(eqx.Module):
     """A perceptron on standardised inputs."""
 
-    center: Array
-    scale: Array
+    center: Array | np.ndarray
+    scale: Array | np.ndarray
     layers: Layers
 
     def __call__(self, inputs: Array) -> Array:
@@ -45,9 +46,7 @@ class Network(eqx.Module):
 
     def at(self, inputs: np.ndarray) -> np.ndarray:
         """The outputs for any number of rows, with one compilation."""
-        padded = np.pad(inputs, ((0, -len(inputs) % synthetic.BATCH), (0, 0)))
-        parts = [_apply(self, part) for part in np.split(padded, len(padded) // synthetic.BATCH)]
-        return np.concatenate(parts, dtype=float)[: len(inputs)]
+        return in_batches(partial(_apply, self), inputs, BATCH).astype(float)
 
 
 class Emulator(eqx.Module):
@@ -55,28 +54,22 @@ class Emulator(eqx.Module):
 
     summarise: Network
     mean: Network
-    offset: Array
-    whitening: Array
+    offset: np.ndarray
+    whitening: np.ndarray
 
     def of(self, records: Statistics) -> np.ndarray:
         """[records, statistics]: the summaries, then the plain statistics, whitened."""
-        return (_joined(self.summarise, records) - np.asarray(self.offset)) @ np.asarray(
-            self.whitening
-        ).T
+        return (_joined(self.summarise, records) - self.offset) @ self.whitening.T
 
 
 def train(space: Space, receiver: Receiver, levels: np.ndarray, progress: Progress) -> Emulator:
     """Nothing here depends on a campaign's records or on the user's seed."""
-    simulation_key, summary_key, mean_key = jax.random.split(
-        jax.random.key(0, impl="threefry2x32"), 3
-    )
+    key, rng = jax.random.key(0, impl="threefry2x32"), np.random.default_rng(0)
     points = space.points(_CHANNELS_PER_PARAMETER * int(np.clip(space.box.free.sum(), 1, 5)))
 
     def draw(index: int) -> Statistics:
-        where = (receiver, levels, synthetic.BATCH, statistics, index * synthetic.BATCH)
-        return synthetic.gathered(
-            synthetic.observed(simulation_key, space.channel(points[index]), *where)
-        )
+        where = (receiver, levels, BATCH, statistics, index * BATCH)
+        return synthetic.observed(key, space.channel(points[index]), *where)
 
     batches = []
     for batch in in_parallel(draw, range(len(points))):
@@ -86,8 +79,8 @@ def train(space: Space, receiver: Receiver, levels: np.ndarray, progress: Progre
 
     # Each network has its own half, or the second would learn the first one's overfitting.
     progress("Learning the summaries", 0.55)
-    half = synthetic.BATCH // 2
-    summarise = _train_summaries(summary_key, points, records.features[:, :half])
+    half = BATCH // 2
+    summarise = _train_summaries(rng, points, records.features[:, :half])
     rest = Statistics(*(x[:, half:].reshape(-1, *x.shape[2:]) for x in records))
     values = _joined(summarise, rest).reshape(len(points), half, -1)
     weights = records.is_heard[:, half:, None] + 1e-6
@@ -97,77 +90,70 @@ def train(space: Space, receiver: Receiver, levels: np.ndarray, progress: Progre
 
     progress("Learning their means", 0.7)
     offset = means.mean(axis=0)
-    mean = _train_means(mean_key, points, (means - offset) @ whitening.T)
-    return Emulator(summarise, mean, jnp.asarray(offset), jnp.asarray(whitening))
+    mean = _train_means(rng, points, (means - offset) @ whitening.T)
+    return Emulator(summarise, mean, offset, whitening)
 
 
 def _joined(summarise: Network, records: Statistics) -> np.ndarray:
     return np.column_stack([summarise.at(np.asarray(records.features)), records.plain])
 
 
-def _train_summaries(key: Array, points: np.ndarray, features: np.ndarray) -> Network:
-    summary_key, natural_key, batch_key = jax.random.split(key, 3)
+def _train_summaries(rng: np.random.Generator, points: np.ndarray, features: np.ndarray) -> Network:
     flat = features.reshape(-1, features.shape[-1])
     center, scale = flat.mean(axis=0), flat.std(axis=0) + 1e-3
-    inputs = np.clip((features - center) / scale, -5, 5)
+    data = (np.clip((features - center) / scale, -5, 5), _standardised(points)[0])
     start = (
-        _layers(summary_key, [flat.shape[1], 96, 64, SUMMARIES]),
-        _layers(natural_key, [points.shape[1], 48, 48, SUMMARIES + 1]),
+        _layers(rng, [flat.shape[1], 96, 64, SUMMARIES]),
+        _layers(rng, [points.shape[1], 48, 48, SUMMARIES + 1]),
     )
-    data = (inputs, _standardised(points)[0])
-    layers = _minimise(_contrast, batch_key, start, data, _SUMMARY_STEPS, 4e-3)[0]
-    return Network(jnp.asarray(center), jnp.asarray(scale), layers)
+    examples = rng.integers(features.shape[:2], size=(_SUMMARY_STEPS, _STEP_SIZE, 2))
+    layers = _minimise(_contrast, start, examples, data, 4e-3)[0]
+    return jax.device_put(Network(center, scale, layers))
 
 
-def _train_means(key: Array, points: np.ndarray, means: np.ndarray) -> Network:
-    start_key, batch_key = jax.random.split(key)
+def _train_means(rng: np.random.Generator, points: np.ndarray, means: np.ndarray) -> Network:
     inputs, center, scale = _standardised(points)
-    start = _layers(start_key, [points.shape[1], 64, 64, means.shape[1]])
-    layers = _minimise(_squared_error, batch_key, start, (inputs, means), _MEAN_STEPS, 1e-2)
-    return Network(jnp.asarray(center), jnp.asarray(scale), layers)
+    start = _layers(rng, [points.shape[1], 64, 64, means.shape[1]])
+    examples = rng.integers(len(points), size=(_MEAN_STEPS, _STEP_SIZE))
+    layers = _minimise(_squared_error, start, examples, (inputs, means), 1e-2)
+    return jax.device_put(Network(center, scale, layers))
 
 
-def _contrast(networks: tuple[Layers, Layers], key: Array, features: Array, points: Array) -> Array:
+def _contrast(
+    networks: tuple[Layers, Layers], examples: Array, features: Array, points: Array
+) -> Array:
     """The loss in telling which of a batch of channels gave each record."""
-    channel, record = jax.random.randint(key, (2, _BATCH), 0, np.array(features.shape[:2])[:, None])
+    channel, record = examples.T
     summaries = _forward(networks[0], features[channel, record])
     natural = _forward(networks[1], points[channel])
     logits = jnp.matmul(summaries, natural[:, 1:].T, precision="highest") + natural[:, 0]
-    return optax.softmax_cross_entropy_with_integer_labels(logits, jnp.arange(_BATCH)).mean()
+    return optax.softmax_cross_entropy_with_integer_labels(logits, jnp.arange(len(logits))).mean()
 
 
-def _squared_error(layers: Layers, key: Array, points: Array, means: Array) -> Array:
-    chosen = jax.random.randint(key, (_BATCH,), 0, len(points))
-    return optax.huber_loss(_forward(layers, points[chosen]), means[chosen], delta=0.3).mean()
+def _squared_error(layers: Layers, examples: Array, points: Array, means: Array) -> Array:
+    return optax.huber_loss(_forward(layers, points[examples]), means[examples], delta=0.3).mean()
 
 
-@partial(jax.jit, static_argnames=("loss", "steps", "rate"))
+@partial(jax.jit, static_argnames=("loss", "rate"))
 def _minimise(
-    loss: Callable[..., Array],
-    key: Array,
-    start: Any,
-    data: tuple[Any, ...],
-    steps: int,
-    rate: float,
+    loss: Callable[..., Array], start: Any, examples: Array, data: tuple[Any, ...], rate: float
 ) -> Any:
-    schedule = optax.warmup_cosine_decay_schedule(0, rate, steps // 20, steps)
+    """One step for each row of `examples`, which index the `data`."""
+    schedule = optax.warmup_cosine_decay_schedule(0, rate, len(examples) // 20, len(examples))
     optimizer = optax.adamw(schedule, b2=0.99, weight_decay=0.03)
 
-    def step(carry: tuple[Any, Any], key: Array) -> tuple[tuple[Any, Any], None]:
+    def step(carry: tuple[Any, Any], chosen: Array) -> tuple[tuple[Any, Any], None]:
         weights, state = carry
-        updates, state = optimizer.update(jax.grad(loss)(weights, key, *data), state, weights)
+        updates, state = optimizer.update(jax.grad(loss)(weights, chosen, *data), state, weights)
         return (optax.apply_updates(weights, updates), state), None
 
-    return jax.lax.scan(step, (start, optimizer.init(start)), jax.random.split(key, steps))[0][0]
+    return jax.lax.scan(step, (start, optimizer.init(start)), examples)[0][0]
 
 
-def _layers(key: Array, sizes: list[int]) -> Layers:
-    rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+def _layers(rng: np.random.Generator, sizes: list[int]) -> Layers:
     shapes = itertools.pairwise(sizes)
-    return [
-        (jnp.asarray(rng.normal(size=shape) / shape[0] ** 0.5), jnp.zeros(shape[1]))
-        for shape in shapes
-    ]
+    layers = [(rng.normal(size=shape) / shape[0] ** 0.5, np.zeros(shape[1])) for shape in shapes]
+    return jax.device_put(layers)
 
 
 def _forward(layers: Layers, values: Array) -> Array:

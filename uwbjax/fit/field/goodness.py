@@ -30,7 +30,7 @@ def slack_for(found: Match, emulator: Emulator) -> np.ndarray:
     Efficient weights would then chase whatever fine detail is most wrong. So the learned summaries
     are set aside, and each plain statistic may miss by a third of its spread among records.
     """
-    whitening = np.asarray(emulator.whitening, float)
+    whitening = emulator.whitening
     spread = np.linalg.solve(whitening, found.pool.T).std(axis=1)
     allowed = np.where(np.arange(len(spread)) < SUMMARIES, 30, 1 / 3) * spread
     return whitening * allowed**2 @ whitening.T
@@ -52,7 +52,7 @@ def goodness(
 
     # Back in the statistics' own terms, each aspect is judged by its spread before fitting too,
     # so that one which the fit can match exactly is not blamed for rounding.
-    to_own = np.linalg.inv(whitening @ np.asarray(emulator.whitening, float))
+    to_own = np.linalg.inv(whitening @ emulator.whitening)
     own, edges = residuals @ to_own.T, np.cumsum([0, SUMMARIES, *ASPECTS.values()])
     aspects = {}
     for name, start, stop in zip(("texture", *ASPECTS), edges, edges[1:], strict=False):

@@ -14,12 +14,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from scipy.stats import qmc
 
 from uwbjax.fit import search
 from uwbjax.fit.field import synthetic
 from uwbjax.fit.field.emulator import Emulator, Network
-from uwbjax.fit.field.space import Space
-from uwbjax.fit.field.statistics import statistics
+from uwbjax.fit.field.space import RAY_LAW, RAY_SPREAD, Space
+from uwbjax.fit.field.statistics import BATCH, statistics
 from uwbjax.fit.result import Progress
 from uwbjax.fit.search import Box, Fits
 from uwbjax.measured.conditioning.campaign import Campaign
@@ -29,7 +30,7 @@ from uwbjax.simulate.devices import in_parallel
 # Each round explores as widely as the errors of this many positions, or of a quarter of the real
 # number if that is fewer.
 _ROUNDS = (10, 40, math.inf)
-_POOL = 32 * synthetic.BATCH
+_POOL = 32 * BATCH
 _EMULATOR_ERROR = 0.2  # in units of one record's spread
 _CENTERS = len(_ROUNDS) * search.BATCH + 1
 
@@ -58,6 +59,12 @@ class Match(NamedTuple):
         shift = 0 if errors is None else errors @ self.model.whitening.T
         return search.solve(self.model, self.target + shift, starts, box)
 
+    @property
+    def cost_noise(self) -> float:
+        """The deviation that the emulator's error gives the difference of two far points' costs."""
+        whitening = self.model.whitening
+        return 2 * math.sqrt(2 * np.trace(whitening @ self.emulator_error @ whitening.T))
+
 
 def match(
     key: Array,
@@ -85,9 +92,7 @@ def match(
 
         def one(index: int) -> np.ndarray:
             where = (campaign.receiver, levels, count, statistics, index * count)
-            drawn = synthetic.gathered(
-                synthetic.observed(round_key, space.channel(points[index]), *where)
-            )
+            drawn = synthetic.observed(round_key, space.channel(points[index]), *where)
             return emulator.of(drawn)[drawn.is_heard | (drawn.is_heard.sum() < 2)]
 
         return seen.add(points, list(in_parallel(one, range(len(points)))))
@@ -109,24 +114,40 @@ def match(
         progress("Simulating near the fit", 0.75 + 0.05 * index)
         spread = covariance / min(positions / 4, most) + error + slack
         errors = rng.multivariate_normal(np.zeros(size), spread, search.BATCH)
-        # Half from the best fit, and half from all that come near it, so that twins are explored.
-        near = found.fits.within(25 + found.fits.costs.min() / 2).modes()
-        origins = np.resize(np.vstack([near[:1].repeat(len(near), axis=0), near]), starts.shape)
-        design = found.solve(origins, space.box, errors).points
+        design = _design(rng, found, space.box, errors)
         # Some thirty records for each measured one, so that their own noise hardly counts.
         batches = min(math.ceil(positions / 250), 16) if most == math.inf else 1
-        records = simulate(design, batches * synthetic.BATCH)
+        records = simulate(design, batches * BATCH)
         covariance = _covariance(np.vstack(records))
         correction, error_at = seen.correction(covariance)
-        error = error_at(found.fits.best()[0])
+        error = np.mean([error_at(point) for point in design], axis=0)
         found = fitted(correction, covariance, error, found.fits.modes())
 
     progress("Simulating near the fit", 0.9)
     (pool,) = simulate(found.fits.best()[0][None], _POOL)
     covariance = _covariance(pool)
     correction, error_at = seen.correction(covariance)
-    error = error_at(found.fits.best()[0])
+    # The intervals reach as far as the last round did, so its error counts and not the pool's.
+    error = np.mean([error_at(point) for point in design], axis=0)
     return fitted(correction, covariance, error, found.fits.modes())._replace(pool=pool)
+
+
+def _design(rng: np.random.Generator, found: Match, box: Box, errors: np.ndarray) -> np.ndarray:
+    """Where to simulate next: the fits to replicas of the campaign that differ by `errors`."""
+    # Half from the best fit, and half from all that come near it, so that twins are explored.
+    reach = 25 + found.fits.costs.min() / 2
+    near = found.fits.within(reach).modes()
+    origins = np.vstack([near[:1].repeat(len(near), axis=0), near])
+    origins = np.resize(origins, (len(errors), origins.shape[1]))
+    fits = found.solve(origins, box, errors)
+    if not box.free[RAY_SPREAD]:
+        return fits.points
+    # The rays' fading trades against λ so well that the emulator's own error would choose it. So
+    # it is held all over its range, and most often on the edges, where the usual laws lie.
+    places = np.maximum(1.25 * qmc.Sobol(2, rng=rng).random(len(errors)) - 0.25, 0)
+    spread, law = (box.low + (box.high - box.low) * place[:, None] for place in places.T)
+    held = found.solve(fits.points, box.holding(RAY_SPREAD, spread).holding(RAY_LAW, law), errors)
+    return np.where((held.costs < fits.costs + reach)[:, None], held.points, fits.points)
 
 
 class _Seen(NamedTuple):

@@ -1,6 +1,8 @@
 """From measurements to a finding, by matching simulations."""
 
+import math
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -10,17 +12,19 @@ from uwbjax.fit import intervals
 from uwbjax.fit.field import synthetic
 from uwbjax.fit.field.cluster_test import verdict_on
 from uwbjax.fit.field.curves import compared
+from uwbjax.fit.field.emulator import Emulator
 from uwbjax.fit.field.goodness import GROSS_MISFIT, LEVEL, Goodness, goodness, slack_for
-from uwbjax.fit.field.matching import match
+from uwbjax.fit.field.matching import Match, match
+from uwbjax.fit.field.ray_law import plain_fits, simplest
 from uwbjax.fit.field.reuse import emulator_for
-from uwbjax.fit.field.space import NAMES, Space, space_for, values_of
+from uwbjax.fit.field.space import ANY_FADING, NAMES, RAY_SPREAD, Space, space_for, values_of
 from uwbjax.fit.field.statistics import of_campaign, statistics
 from uwbjax.fit.result import ClusterTest, Estimate, Finding, Progress
+from uwbjax.fit.search import RAY_RATE, Box
 from uwbjax.measured.conditioning.campaign import Campaign, condition
 from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.measurements import Measurements
 from uwbjax.model.channel import Channel
-from uwbjax.model.fading import Lognormal
 from uwbjax.numerics.resampling import by_position, resampled_means
 
 FEWEST_POSITIONS = 10
@@ -37,13 +41,13 @@ def by_simulation(
     options: Conditioning,
     cache: Path | None,
 ) -> Finding:
-    """Fit `free` of `channel`, or of a channel with lognormal fading if there is none."""
+    """Fit `free` of `channel`, or of a channel with any fading if there is none."""
     rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
     progress("Aligning the records", 0.0)
     campaign = condition(data, options, real_gains=channel is not None and channel.phase == "sign")
     progress("Testing for clusters", 0.05)
     test = verdict_on(campaign)
-    family = channel or Channel(1, 1, 1, 1, ray_fading=Lognormal(0), phase="uniform")
+    family = channel or Channel(1, 1, 1, 1, ray_fading=ANY_FADING, phase="uniform")
     searched, dropped = family, []
     if test.verdict == "no_clusters" and "cluster_rate" in free:
         dropped = [name for name in _OF_CLUSTERS if name in free]
@@ -54,51 +58,36 @@ def by_simulation(
         space, campaign.receiver, synthetic.usual_levels(campaign), cache, progress
     )
     values = by_position(emulator.of(of_campaign(campaign, statistics)), campaign.position)
-    found = match(key, campaign, values, space, emulator, progress)
-    fit = goodness(rng, found, emulator, space.box, len(values))
-    widening = 1 if fit.p_value > LEVEL else fit.misfit**2
-    if fit.p_value <= LEVEL and fit.misfit > GROSS_MISFIT:
-        found = match(key, campaign, values, space, emulator, progress, slack_for(found, emulator))
-        fit = fit._replace(aspects=goodness(rng, found, emulator, space.box, len(values)).aspects)
-        widening = max(1, found.fits.costs.min() / 4)
-    point = found.fits.best()[0]
+    found, fit, widening = _matched(key, rng, campaign, values, space, emulator, progress)
+    point, notes = found.fits.best()[0], campaign.notes
+    best = space.channel(point)
+    if channel is None:
+        point, best, law = simplest(found, space)
+        notes = [*notes, law]
 
     progress("Finding the intervals", 0.93)
-    region, warnings = None, []
     if is_tested := len(values) >= FEWEST_POSITIONS:
-        cutoff = intervals.CUTOFF * widening
-        errors = resampled_means(rng, values - values.mean(axis=0), len(values), intervals.REPLICAS)
-        region = intervals.profiled(found.solve, found.fits, space.box, cutoff)
-        region = region.including(
-            intervals.percentiles(found.solve(point, space.box, errors).points)
-        )
-        warnings += _misfit(fit) + _edges(point, space)
+        estimates = _estimates(rng, found, values, space.box, point, widening)
+        warnings = _misfit(fit) + _edges(point, space)
     else:
-        warnings.append(
+        estimates = intervals.estimates(NAMES, values_of, point, None, space.box)
+        warnings = [
             f"Too few positions: {len(values)}. Any interval or test needs {FEWEST_POSITIONS}, so "
             "the fitted channel only imitates these records."
-        )
+        ]
     warnings += _cautions(campaign, test, free)
-    if channel is None and region is not None:
-        warnings.append(
-            "No channel gives the fading law, so rays are taken as lognormal. If they are "
-            "Rayleigh, Λ, λ and γ may lie outside their intervals: compare with channel=set_a."
-        )
 
-    fitted = _as_given(space.channel(point), family, free, dropped)
-    parameters = _parameters(
-        intervals.estimates(NAMES, values_of, point, region, space.box), fitted, dropped
-    )
+    fitted = _as_given(best, family, free, dropped)
     curves, spreads = compared(jax.random.fold_in(key, 2**16), campaign, space.channel(point))
     return Finding(
         fitted,
-        parameters,
+        _parameters(estimates, fitted, dropped),
         test,
         tuple(warnings),
         curves,
         fit_p_value=fit.p_value if is_tested else None,
         model_fits=fit.p_value > LEVEL if is_tested else None,
-        notes=tuple(campaign.notes),
+        notes=tuple(notes),
         conditioning=campaign.report,
         checks={
             "p_values": fit.aspects if is_tested else None,
@@ -106,6 +95,52 @@ def by_simulation(
             | {"of_autocorrelation": campaign.receiver.of_power},
         },
     )
+
+
+def _matched(
+    key: jax.Array,
+    rng: np.random.Generator,
+    campaign: Campaign,
+    values: np.ndarray,
+    space: Space,
+    emulator: Emulator,
+    progress: Progress,
+) -> tuple[Match, Goodness, float]:
+    """The fit, its goodness, and the factor by which a misfit raises the intervals' cutoff."""
+    found = match(key, campaign, values, space, emulator, progress)
+    fit = goodness(rng, found, emulator, space.box, len(values))
+    if fit.p_value > LEVEL:
+        return found, fit, 1
+    if fit.misfit <= GROSS_MISFIT:
+        return found, fit, fit.misfit**2
+    found = match(key, campaign, values, space, emulator, progress, slack_for(found, emulator))
+    fit = fit._replace(aspects=goodness(rng, found, emulator, space.box, len(values)).aspects)
+    return found, fit, max(1, found.fits.costs.min() / 4)
+
+
+def _estimates(
+    rng: np.random.Generator,
+    found: Match,
+    values: np.ndarray,
+    box: Box,
+    point: np.ndarray,
+    widening: float,
+) -> dict[str, Estimate]:
+    errors = resampled_means(rng, values - values.mean(axis=0), len(values), intervals.REPLICAS)
+    region = intervals.percentiles(found.solve(found.fits.best()[0], box, errors).points)
+    profiled = partial(
+        intervals.profiled, found.solve, found.fits, box, others=plain_fits(found, box)
+    )
+    region = region.including(profiled(intervals.CUTOFF * widening))
+    estimates = intervals.estimates(NAMES, values_of, point, region, box)
+    if not (box.free[RAY_RATE] and box.free[RAY_SPREAD]):
+        return estimates
+    # These two trade along a valley so long and flat that the simulations' noise makes its hollows.
+    valley = (RAY_RATE, RAY_SPREAD)
+    cutoff = math.hypot(intervals.CUTOFF * widening, 1.96 * found.cost_noise)
+    region = region.including(profiled(cutoff, along=valley))
+    wider = intervals.estimates(NAMES, values_of, point, region, box)
+    return estimates | {NAMES[index]: wider[NAMES[index]] for index in valley}
 
 
 def _as_given(
@@ -124,7 +159,7 @@ def _as_given(
 def _parameters(
     found: dict[str, Estimate], fitted: Channel, dropped: list[str]
 ) -> dict[str, Estimate]:
-    if not isinstance(fitted.ray_fading, Lognormal):
+    if not hasattr(fitted.ray_fading, "db"):
         del found["ray_fading_db"]
     if dropped:
         for name in _OF_CLUSTERS:
@@ -169,6 +204,6 @@ def _edges(point: np.ndarray, space: Space) -> list[str]:
     below[4:] = False  # a spread of 0 dB is no edge
     return [
         f"The best {name} lies at the {'lower' if low else 'upper'} edge of the search."
-        for name, low, high in zip(NAMES, below, above, strict=True)
+        for name, low, high in zip(NAMES, below, above, strict=False)
         if low or high
     ]

@@ -38,9 +38,10 @@ def emulator_for(
     )
     name = hashlib.sha256(repr(set_up).encode()).hexdigest()[:32]
     path = None if folder is None else Path(folder) / "emulators" / f"{name}.npz"
+    stored = None if path is None else _read(path)
     if name not in _KEPT:
-        _KEPT[name] = (path and _read(path)) or train(space, receiver, levels, progress)
-    if path is not None and _read(path) is None:
+        _KEPT[name] = stored or train(space, receiver, levels, progress)
+    if path is not None and stored is None:
         _write(path, _KEPT[name])
     return _KEPT[name]
 

@@ -12,18 +12,22 @@ from uwbjax.fit.field.synthetic import MOST_BOTH, MOST_CLUSTERS, MOST_RAYS
 from uwbjax.fit.search import NOTHING, PRODUCTS, RATES_AND_DECAYS, Box
 from uwbjax.measured.conditioning.campaign import Campaign
 from uwbjax.model.channel import Channel
-from uwbjax.model.fading import Lognormal
+from uwbjax.model.fading import Lognormal, Nakagami, Shadowed
 
-# A point holds the logarithms of the first four, and the two spreads in units of `_DB`.
+# A point holds the logarithms of the first four, the two spreads in units of `_DB`, and 1/√m of a
+# Nakagami factor of the rays' power. That is 0 for lognormal rays, and 1 for Rayleigh ones.
 NAMES = (*RATES_AND_DECAYS, "cluster_fading_db", "ray_fading_db")
+RAY_SPREAD, RAY_LAW = 5, 6
+# The rays' law when nothing is known. Laws that look alike in the data give quite different rates.
+ANY_FADING = Shadowed(Nakagami(1), 0)
 _DB = 3.0
 _LEAST = np.log([0.03, 0.3, 1e-9])  # ΛΓ, λγ and their product
 _MOST = np.log([MOST_CLUSTERS, MOST_RAYS, MOST_BOTH])
 
 
 def values_of(point: np.ndarray) -> np.ndarray:
-    """The parameters in their own units."""
-    return np.append(np.where(point[:4] == NOTHING, 0, np.exp(point[:4])), _DB * point[4:])
+    """The named parameters in their own units."""
+    return np.append(np.where(point[:4] == NOTHING, 0, np.exp(point[:4])), _DB * point[4:RAY_LAW])
 
 
 class Space(NamedTuple):
@@ -34,8 +38,12 @@ class Space(NamedTuple):
 
     def channel(self, point: np.ndarray) -> Channel:
         *values, ray_db = values_of(point)
-        channel = self.family.replace(**dict(zip(NAMES, values, strict=False)))
-        return channel.replace(ray_fading=Lognormal(ray_db)) if self.box.free[-1] else channel
+        fading = self.family.ray_fading
+        if self.box.free[RAY_SPREAD]:
+            fading = fading.replace(db=ray_db)
+        if self.box.free[RAY_LAW]:
+            fading = fading.replace(fading=Nakagami(max(point[RAY_LAW], 0.01) ** -2))
+        return self.family.replace(**dict(zip(NAMES, values, strict=False)), ray_fading=fading)
 
     def points(self, count: int) -> np.ndarray:
         """[count, parameters], spread over the range, and more thinly where rays are many."""
@@ -56,8 +64,8 @@ class Space(NamedTuple):
 
 def space_for(campaign: Campaign, channel: Channel, free: Collection[str]) -> Space:
     """A range scaled to the campaign's delay spread and resolution."""
-    is_lognormal = isinstance(channel.ray_fading, Lognormal)
-    if "ray_fading_db" in free and not is_lognormal:
+    fading = channel.ray_fading
+    if "ray_fading_db" in free and not isinstance(fading, Lognormal | Shadowed):
         raise InputError(
             "ray_fading_db can be fitted only if the channel's ray_fading is lognormal."
         )
@@ -66,12 +74,11 @@ def space_for(campaign: Campaign, channel: Channel, free: Collection[str]) -> Sp
     scale, resolution = campaign.scale, campaign.receiver.resolution
     low = np.log([0.03 / 8 / scale, 0.2 / scale, scale / 4, max(scale / 40, resolution / 10)])
     high = np.log([4 * MOST_CLUSTERS / scale, 16 / resolution, 8 * scale, 2.5 * scale])
-    low, high = np.append(low, [0, 0]), np.append(high, [8 / _DB, 8 / _DB])
+    low, high = np.append(low, [0, 0, 0]), np.append(high, [8 / _DB, 8 / _DB, 2**0.5])
 
     logs = [math.log(x) if (x := getattr(channel, name)) else NOTHING for name in RATES_AND_DECAYS]
-    ray_db = channel.ray_fading.db if isinstance(channel.ray_fading, Lognormal) else 0.0
-    given = np.array([*logs, channel.cluster_fading_db / _DB, ray_db / _DB])
-    is_free = np.isin(NAMES, list(free))
+    given = np.array([*logs, channel.cluster_fading_db / _DB, getattr(fading, "db", 0) / _DB, 0])
+    is_free = np.append(np.isin(NAMES, list(free)), fading is ANY_FADING)
     # A product is bounded only where the search can move its rate.
     is_bound = np.array([is_free[0], is_free[1], is_free[0] and is_free[1]])
     least, most = np.where(is_bound, _LEAST, -np.inf), np.where(is_bound, _MOST, np.inf)
@@ -79,4 +86,5 @@ def space_for(campaign: Campaign, channel: Channel, free: Collection[str]) -> Sp
     # What the box holds, and what no statistic sees, is blanked: equal set-ups get equal spaces.
     blank = dict.fromkeys((*RATES_AND_DECAYS, "power"), 1.0) | {"cluster_fading_db": 0.0}
     family = channel.replace(**blank, los=True, shadowing_db=0.0, frequency_gain=None)
-    return Space(family.replace(ray_fading=Lognormal(0)) if is_free[-1] else family, box)
+    fading = fading.replace(db=0) if is_free[RAY_SPREAD] else fading
+    return Space(family.replace(ray_fading=fading), box)

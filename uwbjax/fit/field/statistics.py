@@ -1,7 +1,7 @@
 """Statistics of one aligned profile. None depends on a record's gain or time of flight."""
 
 from collections.abc import Callable
-from operator import itemgetter
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,11 +11,14 @@ from jaxtyping import Array, Bool, Float
 
 from uwbjax.measured.conditioning.campaign import Campaign
 from uwbjax.measured.conditioning.receiver import LEAST_PEAK, Profiles, Receiver
+from uwbjax.numerics.padding import in_batches
 
+BATCH = 128  # records whose statistics are taken at once
 # What the goodness-of-fit test names, and how many of the plain statistics each one has.
 ASPECTS = {"delay_profile": 6, "delay_spread": 2, "strong_paths": 3, "autocovariance": 3}
 _STEPS = np.array([-2.5, -1.5, -0.8, -0.3, 0.0, 0.3, 0.8, 1.5, 2.5, 4.0])  # [nepers]
 _LEVELS = np.array([0.7, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5])  # [nepers] over the floor
+_RISES = np.array([1.0, 2.0, 3.0])  # [nepers]
 
 
 class Statistics(NamedTuple):
@@ -34,6 +37,7 @@ class Views(NamedTuple):
     is_heard: Bool[Array, " records"]
 
 
+@partial(jax.jit, static_argnames="receiver")
 def statistics(receiver: Receiver, profiles: Profiles) -> Statistics:
     power = profiles.power
     cells, peak = _pooled(power, receiver.cell), power.max(axis=1)
@@ -49,16 +53,15 @@ def statistics(receiver: Receiver, profiles: Profiles) -> Statistics:
     )
     features = [
         plain,
-        jnp.log(peak)[:, None],
+        jnp.log(peak),
         jnp.log1p(power[:, : 3 * receiver.cell : receiver.cell]),
+        jnp.log(_zones(share, 20)),
+        _texture(cells),
     ]
-    features.append(jnp.log(_zones(share, 20)))
-    while cells.shape[1] >= 8:
-        features += _texture(cells)
-        cells = _pooled(cells, 2)
     return Statistics(jnp.column_stack(features), plain, peak > LEAST_PEAK)
 
 
+@partial(jax.jit, static_argnames="receiver")
 def views(receiver: Receiver, profiles: Profiles) -> Views:
     power = profiles.power
     cells = _pooled(power, receiver.cell)
@@ -71,15 +74,8 @@ def views(receiver: Receiver, profiles: Profiles) -> Views:
 
 
 def of_campaign(campaign: Campaign, function: Callable[[Receiver, Profiles], Any]) -> Any:
-    """`statistics` or `views` of the measured records, in batches that compile once."""
-    count = len(campaign.position)
-    batches = np.minimum(np.arange(0, count, 256)[:, None] + np.arange(256), count - 1)
-    compiled = jax.jit(function, static_argnums=0)
-    parts = [
-        compiled(campaign.receiver, jax.tree.map(itemgetter(rows), campaign.profiles))
-        for rows in batches
-    ]
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
+    """`statistics` or `views` of the measured records."""
+    return in_batches(partial(function, campaign.receiver), campaign.profiles, BATCH)
 
 
 def separations(receiver: Receiver) -> np.ndarray:
@@ -87,31 +83,38 @@ def separations(receiver: Receiver) -> np.ndarray:
     return np.geomspace(0.25 / (receiver.length * receiver.spacing), 0.25 / receiver.resolution, 40)
 
 
-def _texture(cells: Array) -> list[Array]:
-    """How one scale's log profile steps up and down, and how long it stays over each level.
+def _texture(cells: Array) -> Array:
+    """How the log profile steps up and down, and how long it stays over each level, at each scale.
 
     Rises mark clusters, the usual fall is γ, and the roughness is that of few rays.
     """
-    level = jnp.log1p(cells)
-    step, top = level[:, 2:] - level[:, :-2], jnp.maximum(level[:, 2:], level[:, :-2])
-    is_seen = jnp.clip(top - 1, 0, 1)
-    is_clear = jnp.clip(jnp.minimum(level[:, 2:], level[:, :-2]) - 1, 0, 1)
-    bend = level[:, 1:-1] - (level[:, 2:] + level[:, :-2]) / 2
-    lowest = jnp.minimum(level[:, :-2], level[:, 1:-1])
-    fall = step / jnp.maximum(is_clear.sum(axis=1, keepdims=True), 1)
-    seen = is_seen.sum(axis=1) + 1
+    scales = [cells]
+    while scales[-1].shape[1] >= 16:
+        scales.append(_pooled(scales[-1], 2))
+    # All scales lie end to end, and a product sums each: a loop over them is slow to compile.
+    is_in = np.repeat(np.eye(len(scales)), [scale.shape[1] for scale in scales], axis=0)
+    level = jnp.log1p(jnp.concatenate(scales, axis=1))[:, None]
+    before, here, after = level[..., :-2], level[..., 1:-1], level[..., 2:]
+
+    def total(terms: Array) -> Array:
+        """[records, terms, scales], from terms for each cell or for each three in a row."""
+        weights = is_in if terms.shape[-1] == len(is_in) else is_in[:-2] * is_in[2:]
+        return jnp.matmul(terms, weights, precision="highest")
+
+    is_seen = jnp.clip(jnp.maximum(before, after) - 1, 0, 1)
+    is_clear = jnp.clip(jnp.minimum(before, after) - 1, 0, 1)
+    step, bend, clear = after - before, here - (before + after) / 2, total(is_clear)
+    steps = is_seen * jnp.clip(1.5 * (step - _STEPS[:, None]) + 0.5, 0, 1)
+    rises = jnp.maximum(after - jnp.minimum(before, here) - _RISES[:, None], 0)
     columns = [
-        jnp.sum(is_seen * jnp.clip(1.5 * (step - at) + 0.5, 0, 1), axis=1) / seen for at in _STEPS
+        total(steps) / (total(is_seen) + 1),
+        jnp.log1p(total(jnp.clip(level - _LEVELS[:, None] + 0.5, 0, 1))),
+        jnp.sqrt(total(rises)),
+        total(is_clear * jnp.abs(bend)) / (clear + 1),
+        total(is_clear * jnp.abs(bend) * bend) / (clear + 1),
+        total(is_clear * step) / jnp.maximum(clear, 1),
     ]
-    columns += [jnp.log1p(jnp.sum(jnp.clip(level - at + 0.5, 0, 1), axis=1)) for at in _LEVELS]
-    columns += [
-        jnp.sqrt(jnp.sum(jnp.maximum(level[:, 2:] - lowest - at, 0), axis=1)) for at in (1, 2, 3)
-    ]
-    clear = is_clear.sum(axis=1) + 1
-    columns += [
-        jnp.sum(is_clear * x, axis=1) / clear for x in (jnp.abs(bend), bend * jnp.abs(bend))
-    ]
-    return [*columns, jnp.sum(is_clear * fall, axis=1)]
+    return jnp.concatenate(columns, axis=1).reshape(len(cells), -1)
 
 
 def _pooled(power: Array, width: int) -> Array:

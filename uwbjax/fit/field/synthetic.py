@@ -1,6 +1,6 @@
 """Simulated records, seen through a campaign's own band and noise."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,12 +11,13 @@ from jaxtyping import Array
 from scipy.special import ndtri
 
 from uwbjax import simulate
+from uwbjax.fit.field.statistics import BATCH
 from uwbjax.measured.conditioning.campaign import Campaign, own_noise
 from uwbjax.measured.conditioning.receiver import Profiles, Receiver, aligned, transform
 from uwbjax.model.channel import Channel
 from uwbjax.numerics import random, turns
+from uwbjax.numerics.loops import computed_once
 
-BATCH = 128  # records that pass the receiver at once
 MOST_CLUSTERS, MOST_RAYS, MOST_BOTH = 24, 400, 400  # ΛΓ, λγ and their product
 _SIZES = ((2, 32), (7, 60), (25, 60), (2, 410), (7, 205))
 _PLACES = (np.arange(BATCH) + 0.5) / BATCH
@@ -42,10 +43,10 @@ def observed(
     receiver: Receiver,
     levels: np.ndarray,
     count: int,
-    statistics: Callable[[Receiver, Profiles], Any],
+    describe: Callable[[Receiver, Profiles], Any] = lambda receiver, profiles: profiles,
     start: int = 0,
-) -> Iterator[Any]:
-    """`statistics` of `count` records in batches; `count` and `start` are multiples of BATCH.
+) -> Any:
+    """`describe` of `count` records; `count` and `start` are multiples of BATCH.
 
     Aligned and normalised, an NLOS channel is its LOS one, so only that is drawn.
     """
@@ -55,32 +56,23 @@ def observed(
     )
     step = 1 / (receiver.taps * receiver.spacing)
     frequency = receiver.center + step * (np.arange(receiver.points) - receiver.points // 2)
-    part = BATCH * max(1, 2**12 // receiver.points)
+    part, like, described = BATCH * max(1, 2**12 // receiver.points), _size_class(channel), []
     for first in range(start, start + count, part):
         size = min(part, start + count - first)
-        options: Any = {"start": first, "like": _size_class(channel)}
         responses = np.asarray(
-            simulate.frequency_response(key, channel, size, frequency, **options)
+            simulate.frequency_response(key, channel, size, frequency, start=first, like=like)
         )
         for offset in range(0, size, BATCH):
             batch = responses[offset : offset + BATCH]
-            yield observe(key, np.uint32(first + offset), batch, levels, receiver, statistics)
+            profiles = observe(key, np.uint32(first + offset), batch, levels, receiver)
+            described.append(describe(receiver, profiles))
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *described)
 
 
-def gathered(batches: Iterator[Any]) -> Any:
-    """The batches of `observed`, end to end."""
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
-
-
-@partial(jax.jit, static_argnames=("receiver", "statistics"))
+@partial(jax.jit, static_argnames="receiver")
 def observe(
-    key: Array,
-    first: Array,
-    responses: Array,
-    levels: Array,
-    receiver: Receiver,
-    statistics: Callable[[Receiver, Profiles], Any],
-) -> Any:
+    key: Array, first: Array, responses: Array, levels: Array, receiver: Receiver
+) -> Profiles:
     """Give each response a time of flight and noise, and pass it through the receiver."""
     words = jax.random.bits(jax.random.fold_in(key, 1), (2,), jnp.uint32)
     rows = random.Address(words, first + jnp.arange(len(responses), dtype=jnp.uint32)[:, None])
@@ -100,7 +92,7 @@ def observe(
     flight = random.uniform(rows.branch(2).bits()[0]) * receiver.align  # the part under one tap
     values = responses * _phasor(-flight * point / receiver.taps) + noise
     values = values.real**2 + values.imag**2 if receiver.of_power else values
-    return statistics(receiver, aligned(receiver, transform(receiver, values)))
+    return aligned(receiver, transform(receiver, computed_once(levels[0] > 0, lambda: values)))
 
 
 def _phasor(phase: Array) -> Array:

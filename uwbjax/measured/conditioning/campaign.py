@@ -17,6 +17,7 @@ from uwbjax.measured.conditioning.receiver import LEAST_PEAK, Profiles, Receiver
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.merit import figures_of_merit
+from uwbjax.numerics.padding import in_batches
 
 _SPAN = 16  # of a profile, in delay scales
 _MOST_CELLS = 64  # resolutions in a delay scale; a wider band is split, to bound the work
@@ -163,13 +164,10 @@ def _profiles(
     receiver: Receiver, values: np.ndarray, options: Conditioning, data: Measurements
 ) -> Profiles:
     size = max(1, min(256, 2**20 // receiver.taps))
-    batches = np.minimum(
-        np.arange(0, len(values), size)[:, None] + np.arange(size), len(values) - 1
-    )
 
     def run(factor: float) -> Profiles:
-        parts = [_batch(receiver, values[rows], factor, _is_transformed(data)) for rows in batches]
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(values)], *parts)
+        is_transformed = _is_transformed(data)
+        return in_batches(lambda rows: _batch(receiver, rows, factor, is_transformed), values, size)
 
     profiles = run(1.0)
     if options.snr_db is None:

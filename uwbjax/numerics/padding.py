@@ -1,0 +1,16 @@
+"""Any number of rows through a function that is compiled for one number of them."""
+
+from collections.abc import Callable
+from operator import itemgetter
+from typing import Any
+
+import jax
+import numpy as np
+
+
+def in_batches(function: Callable[[Any], Any], rows: Any, size: int) -> Any:
+    """`function` of the pytree `rows`, `size` at a time; the last row fills the last batch."""
+    count = len(jax.tree.leaves(rows)[0])
+    batches = np.minimum(np.arange(0, count, size)[:, None] + np.arange(size), count - 1)
+    parts = [function(jax.tree.map(itemgetter(batch), rows)) for batch in batches]
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
