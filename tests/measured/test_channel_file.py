@@ -3,7 +3,7 @@ import json
 import pytest
 import yaml
 
-from uwbjax import InputError, Lognormal, preset
+from uwbjax import InputError, Lognormal, UwbWarning, preset
 from uwbjax.measured.channel_file import read_channel
 from uwbjax.model.mapping import to_mapping
 from uwbjax.model.presets import PRESETS
@@ -42,6 +42,8 @@ def test_every_preset_survives_a_file(write, name, dump):
         .replace("10", "010")
         .replace("4.5", '"4.5"')
         .replace("false", "No"),
+        TEXT.replace(": ", ":"),
+        TEXT.replace(": ", " = "),
         f"```yaml\n{TEXT}```\n",
         "---\nchannel:\n  " + TEXT.replace("\n", "\n  "),
     ],
@@ -70,6 +72,8 @@ BOMB = "a0: &a0 {x: 1}\n" + "".join(
     [
         (TEXT.replace("ray_decay", "ray_decya"), "line 5.*Did you mean 'ray_decay'"),
         ("base: cm33\n", "Did you mean 'cm3'"),
+        ("preset: cm3\n", "write base"),
+        ("base: cm3\nGamma: 9\n", "Line 2.*cluster_decay"),
         ("bsae: cm3\n", "Did you mean 'base'"),
         (TEXT.replace("lognormal", "lognorml"), "Did you mean 'lognormal'"),
         (TEXT.replace("4.5", "4,5"), "Line 5 has '4,5'"),
@@ -87,11 +91,16 @@ BOMB = "a0: &a0 {x: 1}\n" + "".join(
         ("", "must hold lines"),
         (b"\x80\x04\0\1\2\3\4", "is text"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_a_mistake_is_named(write, content, cause):
     with pytest.raises(InputError, match=f"a.yaml.*{cause}"):
         read_channel(write("a.yaml", content))
+
+
+def test_times_in_seconds_are_pointed_out(write):
+    with pytest.warns(UwbWarning, match="ray_decay is 4.5e-09"):
+        read_channel(write("a.yaml", TEXT.replace("4.5", "4.5e-9")))
 
 
 def test_a_wrong_name():

@@ -88,6 +88,8 @@ def test_version_2_keywords(write):
     )
     assert_allclose(load(write("a.ts", text)).values, [[1j]], atol=1e-15)
     assert_allclose(load(write("a.ts", text), parameter="s12").values, [[0.1]])
+    unordered = load(write("a.ts", text.replace("[Two-Port Data Order] 12_21\n", "")))
+    assert "lacks [Two-Port Data Order]" in str(unordered.notes)
 
 
 @pytest.mark.parametrize(

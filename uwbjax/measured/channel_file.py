@@ -2,12 +2,13 @@
 
 import difflib
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from uwbjax.errors import InputError, unknown
+from uwbjax.errors import InputError, UwbWarning, unknown
 from uwbjax.measured.readers.text import lines_of
 from uwbjax.measured.wording import shown
 from uwbjax.model.channel import Channel
@@ -22,6 +23,10 @@ _DEEPEST = 5
 _MOST_KEYS = 500  # aliases can make a short file stand for any number
 _WORDS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 _PLAIN = str.maketrans("\xa0“”‘’", " \"\"''")  # as word processors leave them
+# Keys that spelling alone would not lead to the right one.
+_MEANT = dict.fromkeys(("preset", "model"), "base")
+_MEANT |= dict.fromkeys(("lambda", "λ"), "cluster_rate for Λ and ray_rate for λ")
+_MEANT |= dict.fromkeys(("gamma", "γ"), "cluster_decay for Γ and ray_decay for γ")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -62,6 +67,7 @@ def _document(path: Path) -> yaml.Node:
     text = "\n".join("" if line.lstrip().startswith("//") else line for line in lines)
     indent = re.search(r"(?m)^ +(?=\S)", text)  # a tab stands for one level
     text = text.expandtabs(len(indent[0]) if indent else 2).translate(_PLAIN)
+    text = re.sub(r"(?m)^( *[A-Za-z][\w-]*) *[:=] *", r"\1: ", text)  # also key:1 and key = 1
     try:
         # Only composed, never constructed: nothing runs, and 010 is not read as eight.
         node = yaml.compose(text, yaml.BaseLoader)
@@ -86,6 +92,8 @@ def _mapping(node: yaml.Node, lines: list[tuple[str, int]], depth: int) -> dict[
         if not isinstance(key_node, yaml.ScalarNode) or depth > _DEEPEST or len(lines) > _MOST_KEYS:
             raise InputError(f"Line {line} is nested or repeated more than any channel needs.")
         key = re.sub(r"[-\s]+", "_", key_node.value.strip().lower())
+        if key in _MEANT and not depth:
+            raise InputError(f"Line {line} has the key {key_node.value!r}; write {_MEANT[key]}.")
         if key in mapping:
             raise InputError(f"Line {line} gives {key} a second time.")
         if isinstance(value, yaml.SequenceNode) or "python" in value.tag:
@@ -120,4 +128,12 @@ def _channel(mapping: dict[str, Any]) -> Channel:
         raise InputError(f"{next(iter(options))} is an option of a preset, so it needs a base.")
     if misspelt := [key for key in mapping if difflib.get_close_matches(key, _OWN_KEYS, 1, 0.74)]:
         raise unknown("key", misspelt[0], _OWN_KEYS)
+    for key, value in mapping.items():
+        if isinstance(value, float) and _is_in_seconds(key, value):
+            message = f"{key} is {value:g}, but a channel's times are in ns and its rates in 1/ns."
+            warnings.warn(message, UwbWarning, stacklevel=2)
     return from_mapping(mapping, None if base is None else preset(base, **options))
+
+
+def _is_in_seconds(key: str, value: float) -> bool:
+    return (key.endswith("_decay") and 0 < value < 1e-6) or (key.endswith("_rate") and value > 1e6)

@@ -1,6 +1,7 @@
 """What readers hand on: named arrays whose meaning is open, and records whose meaning is known."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -81,3 +82,8 @@ class Paths:
 
 Part = Records | Paths
 Content = Arrays | Tables | Part
+
+
+def with_notes(parts: list[Part], notes: Iterable[str]) -> list[Part]:
+    """`parts`, of which the first carries the `notes` on them all."""
+    return [replace(parts[0], notes=(*notes, *parts[0].notes)), *parts[1:]]

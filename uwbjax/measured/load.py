@@ -20,7 +20,12 @@ from uwbjax.measured.readers.objects import read_object
 from uwbjax.measured.sources import Source, sources
 from uwbjax.measured.wording import Caution, counted, listed
 
-_CALIBRATION = re.compile(r"(?i)(?<![a-z])(thru|through|cal|calib[a-z]*|ref|reference)(?![a-z])")
+# Words in a file's name, by what they say that it may be.
+_SUSPECTS = {
+    "calibrations": r"thru|through|cal|calib[a-z]*|ref|reference|noise",
+    "reflections": r"s(11|22|33|44)(?!\d)",
+    "only one part of a complex response": r"imag|imaginary|phase",
+}
 
 
 def load(path_or_paths: Any, **hints: Any) -> Measurements:
@@ -80,10 +85,14 @@ def load(path_or_paths: Any, **hints: Any) -> Measurements:
 
 
 def _suspects(files: dict[str, str]) -> list[str]:
-    """A note on files among others that were read as channels, though their names say otherwise."""
-    found = [name for name in files if _CALIBRATION.search(name.rpartition("/")[2])]
-    note = f"Read as channels, though they may be calibrations: {listed(found)}."
-    return [Caution(note)] if 0 < len(found) < len(files) else []
+    """Notes on files among others that were read as channels, though their names say otherwise."""
+    notes: list[str] = []
+    for kind, words in _SUSPECTS.items():
+        pattern = re.compile(rf"(?i)(?<![a-z])({words})(?![a-z])")
+        found = [name for name in files if pattern.search(name.rpartition("/")[2])]
+        if 0 < len(found) < len(files):
+            notes.append(Caution(f"Read as channels, though they may be {kind}: {listed(found)}."))
+    return notes
 
 
 def _items(given: Any) -> Iterator[tuple[str, Any]]:
@@ -127,9 +136,8 @@ def _left_out(failures: list[tuple[str, InputError]], read: int, given: Any) -> 
         others = f" {counted(len(faults) - 1, 'other file')} failed too." * (len(faults) > 1)
         raise InputError(f"{faults[0][0]}: {faults[0][1]}{others}")
     if not read:
-        reasons = listed((f"\n  {name}: {error}" for name, error in strays), 12).replace(
-            ", \n", "\n"
-        )
+        reasons = "".join(f"\n  {name}: {error}" for name, error in strays[:12])
+        reasons += f"\n  and {len(strays) - 12:,} more" * (len(strays) > 12)
         where = listed(given) if isinstance(given, list | tuple) else given
         raise InputError(f"{where}: no measurements were found.{reasons}")
     notes: list[str] = [Caution(f"Left out {name}: {error}") for name, error in faults]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Part, Records, StrayError, Variable
+from uwbjax.measured.content import Part, Records, StrayError, Variable, with_notes
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.meaning import axes, layout, paths, scales
 from uwbjax.measured.meaning.names import leaf, name_of, parse
@@ -32,11 +32,10 @@ def array_parts(variables: Sequence[Variable], hints: Hints) -> list[Part]:
         kept = [note for note in own if not parts or isinstance(note, Caution)]
         parts.append(dataclasses.replace(part, notes=tuple(kept)))
         used.add(axis and axis.name)
-    if unused := [
-        v.name for v in numeric if v.name not in used and v.values.size >= 8 and not name_of(v).role
-    ]:
+    large = [v for v in numeric if v.values.size >= 8 and not name_of(v).role]
+    if unused := [v.name for v in large if v.name not in used]:
         notes.append(f"Not read as records: {listed(map(repr, unused))}.")
-    return [dataclasses.replace(parts[0], notes=(*notes, *parts[0].notes)), *parts[1:]]
+    return with_notes(parts, notes)
 
 
 def _responses(

@@ -1,5 +1,7 @@
 """An axis in GHz or ns, from a file's numbers, its names and the hints."""
 
+import re
+
 import numpy as np
 from scipy import fft
 
@@ -11,6 +13,7 @@ from uwbjax.measured.meaning.names import name_of
 from uwbjax.measured.wording import UNITS, Caution, choice
 
 _SIZES = FREQUENCY_UNITS | DELAY_UNITS
+_ANGULAR = re.compile(r"(?i)omega|ω|rad/s|angular|(^|/)w$")
 
 
 def is_counter(values: np.ndarray) -> bool:
@@ -62,12 +65,14 @@ def converted(variable: Variable, domain: str, hints: Hints, notes: list[str]) -
     if values.ndim == 1:
         stored, values = values, grid.unrounded(values)
         notes += grid.rounding_notes(stored, values)
+    if domain == "frequency" and not hints.unit and _ANGULAR.search(variable.name):
+        notes.append(f"Took {variable.name!r} as an angular frequency, and divided it by 2π.")
+        values = values / (2 * np.pi)
     size = _SIZES[unit]
     values = grid.in_units(values, size)
     largest = np.abs(values).max()
-    if largest > (1e4 if domain == "frequency" else 1e8) or 0 < largest < 1e-4 * (
-        domain == "delay"
-    ):
+    is_low = 0 < largest < 1e-4 and not (hints.unit and domain == "frequency")
+    if is_low or largest > (1e4 if domain == "frequency" else 1e8):
         raise InputError(
             f"{variable.name!r} reaches {largest / size:g} {unit}, which is no {domain} of a radio "
             f"channel. Give its true unit: {choice('unit', _units(domain))}."

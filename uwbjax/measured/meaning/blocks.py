@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Part, StrayError, Table, Variable
+from uwbjax.measured.content import Part, StrayError, Table, Variable, with_notes
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.meaning import axes, matrices
 from uwbjax.measured.meaning.arrays import array_parts
@@ -21,7 +21,8 @@ from uwbjax.measured.wording import Caution
 def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
     """The records in all `tables`. One that holds no measurement is passed over, with a note."""
     notes: list[str] = []
-    tables = [_by_parameter(_renamed(table, hints), hints, notes) for table in tables]
+    tables = [matrices.one_path_a_row(matrices.upright(_renamed(t, hints))) for t in tables]
+    tables = [_by_parameter(table, hints, notes) for table in tables]
     tables = _side_by_side([part for table in _stacked(tables) for part in _traces(table)])
     tables = _with_transmission(tables, hints, notes)
     parts: list[Part] = []
@@ -41,7 +42,7 @@ def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
             notes.append(f"Passed over the rows at {table.place}, which hold no measurement.")
     if not parts:
         raise strays[-1]
-    return [dataclasses.replace(parts[0], notes=(*notes, *parts[0].notes)), *parts[1:]]
+    return with_notes(parts, notes)
 
 
 def _parts(table: Table, hints: Hints) -> list[Part]:

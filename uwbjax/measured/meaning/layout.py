@@ -9,7 +9,7 @@ from uwbjax.measured.meaning import axes, scales
 from uwbjax.measured.meaning.names import parse
 from uwbjax.measured.meaning.parameters import from_matrix
 from uwbjax.measured.meaning.signals import Signal
-from uwbjax.measured.wording import counted, hint
+from uwbjax.measured.wording import Caution, counted, hint
 
 _LONG = 16  # an axis shorter than this counts antennas or records, if any other is longer
 
@@ -25,17 +25,7 @@ def unpacked(
     signal: Signal, values: np.ndarray, domain: str, hints: Hints, notes: list[str]
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """`values` and their dimensions, less any that hold parts of a number or ports of a network."""
-    dims = signal.first.dims
-    values = np.atleast_1d(values)
-    if not np.iscomplexobj(values) and values.ndim > 1 and values.shape[-1] == 2:
-        # Two real waveforms side by side are common; a third axis of two is not.
-        domain = "frequency" if values.ndim > 2 else domain
-        guess = "" if hints.scale else scales.evident_pair(values[..., 0], values[..., 1], domain)
-        if (pair := hints.pair or guess) in scales.PAIRS:
-            values = scales.paired(values[..., 0], values[..., 1], pair, hints, notes)
-            dims = dims[:-1]
-        elif not (pair or hints.scale) and (values < 0).any() and (values > 0).any():
-            raise scales.unclear_pairs(signal.title)
+    values, dims = _paired(signal, np.atleast_1d(values), domain, hints, notes)
     is_network = signal.name.words & {"s", "sparam", "sparams", "parameters"} or hints.parameter
     if is_network and not signal.name.parameter and values.ndim >= 3:
         for ports in ((-2, -1), (0, 1)):
@@ -43,6 +33,32 @@ def unpacked(
             if values.shape[ports[1]] == count < max(values.shape) and 1 < count <= 32:
                 chosen = from_matrix(np.moveaxis(values, ports, (0, 1)), hints, notes)
                 return chosen, dims[:-2] if ports[0] else dims[2:]
+    return values, dims
+
+
+def _paired(
+    signal: Signal, values: np.ndarray, domain: str, hints: Hints, notes: list[str]
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Real `values` as complex ones, if an axis of two holds their parts."""
+    dims, twos = signal.first.dims, [a for a, size in enumerate(values.shape) if size == 2]
+    is_last = values.shape[-1] == 2
+    if np.iscomplexobj(values) or values.ndim < 2 or not (is_last or len(twos) == 1):
+        return values, dims
+    along = twos[-1]
+    first, second = np.moveaxis(values, along, 0)
+    # Two real waveforms side by side are common; a last axis of two after two others is not.
+    domain = "frequency" if is_last and values.ndim > 2 else domain
+    guess = "" if hints.scale else scales.evident_pair(first, second, domain)
+    if (pair := hints.pair or guess) in scales.PAIRS:
+        return scales.paired(first, second, pair, hints, notes), dims[:along] + dims[along + 1 :]
+    if not (pair or hints.scale) and (values < 0).any() and (values > 0).any():
+        if is_last:
+            raise scales.unclear_pairs(signal.title)
+        note = (
+            f"Axis {along} of {list(values.shape)} was read as two records. If it holds real and "
+            "imaginary parts, add data.pair=ri; if not, data.pair=none."
+        )
+        notes.append(Caution(note))
     return values, dims
 
 

@@ -1,7 +1,8 @@
-"""Tables that are matrices: with the axis along their top, or with none."""
+"""Tables that are matrices: with records in their rows, turned over, or with no axis."""
 
 import dataclasses
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,6 +32,44 @@ def bare(table: Table, hints: Hints) -> Variable | None:
         return None
     is_numbered = len(columns) > 1 and axes.is_counter(columns[0].values)
     return _matrix(columns[is_numbered:], slice(None))
+
+
+def upright(table: Table) -> Table:
+    """A table whose quantities, such as freq, re and im, are named down its side, turned over."""
+    side, *others = table.columns
+    if side.values.dtype.kind != "U" or len(others) <= len(side.values):
+        return table
+    names = [parse(name) for name in side.values]
+    if not (any(n.axis for n in names) and any(n.part or n.parameter for n in names)):
+        return table
+    rows = _matrix(others, slice(None)).values
+    columns = (
+        Variable("index" if name == "nan" else name, row if row.imag.any() else row.real)
+        for name, row in zip(side.values.tolist(), rows, strict=True)
+    )
+    return Table(tuple(columns), table.place)
+
+
+def one_path_a_row(table: Table) -> Table:
+    """A table with a record in each row, under delay1, gain1, delay2, ..., made long."""
+    families = defaultdict(list)
+    for column in table.columns:
+        if column.values.dtype.kind in "fc" and re.search(r"\d", column.name):
+            families[re.sub(r"_?\d+", "", column.name)].append(column)
+    delays = next((c for name, c in families.items() if parse(name).axis == "delay"), [])
+    if len(delays) < 2 or all(len(c.values) > 3 and axes.is_monotonic(c.values) for c in delays):
+        return table
+    steps = np.diff([column.values.real for column in delays], axis=0)
+    if np.sum(steps > 0) <= 9 * np.sum(steps < 0):  # then each column lists a record's paths
+        return table
+    rows = np.arange(len(delays[0].values), dtype=float)
+    columns = [Variable("record", np.repeat(rows, len(delays)))]
+    columns += [
+        Variable(name, _matrix(family, slice(None)).values.ravel())
+        for name, family in families.items()
+        if len(family) == len(delays)
+    ]
+    return Table(tuple(columns), table.place)
 
 
 def _from_header(table: Table) -> list[Variable]:

@@ -140,6 +140,7 @@ def parse(name: str, unit: str = "") -> Name:
     response = _first(_RESPONSES, context)
     if response == "either" and (axis or re.match(r"H(?![a-z]{3})", leaf(name))):
         response = {"time": "delay", "": "frequency"}.get(axis, axis)
+    is_bearing = "angle" in words and not words.isdisjoint(("arrival", "departure"))
     return Name(
         axis=axis,
         unit=fitting[-1] if axis and fitting else "",
@@ -148,7 +149,7 @@ def parse(name: str, unit: str = "") -> Name:
         response=response,
         parameter=next((word for word in every[::-1] if word[0] == "S"), ""),
         role=_first(_ROLES, own),
-        is_other=not _OTHER.isdisjoint(every if part or response else own),
+        is_other=is_bearing or not _OTHER.isdisjoint(every if part or response else own),
         words=words,
         stem=tuple(w for w in every if w not in _PARTS and w not in _FILLERS),
     )

@@ -1,16 +1,29 @@
 """From what a reader found to records and paths."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Arrays, Content, Part, Paths, Records, Table, Tables, Variable
+from uwbjax.measured import grid
+from uwbjax.measured.content import (
+    Arrays,
+    Content,
+    Part,
+    Paths,
+    Records,
+    StrayError,
+    Table,
+    Tables,
+    Variable,
+    with_notes,
+)
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.meaning import axes
 from uwbjax.measured.meaning.arrays import array_parts
 from uwbjax.measured.meaning.blocks import block_parts
-from uwbjax.measured.meaning.names import name_of
+from uwbjax.measured.meaning.names import name_of, parse
 from uwbjax.measured.meaning.neighbours import is_axis, position_name
 from uwbjax.measured.meaning.signals import named
 from uwbjax.measured.wording import Caution
@@ -22,17 +35,19 @@ def parts_of(content: Content, hints: Hints) -> list[Part]:
     """The records and paths in `content`. The first carries the notes on the whole."""
     if isinstance(content, Records | Paths):
         return [_hinted(content, hints)]
+    if _is_lone_axis(content):
+        raise StrayError("It holds only evenly spaced numbers, like an axis, and no response.")
     try:
         if isinstance(content, Tables):
             parts = block_parts(content.tables, hints)
         elif table := _as_table(content, hints):
             parts = block_parts([table], hints)
         else:
-            parts = array_parts(content.variables, hints)
+            parts = array_parts(_unstacked(content.variables), hints)
     except InputError as error:  # what the reader left out may be the very cause
         cautions = [note for note in content.notes if isinstance(note, Caution)]
         raise type(error)(" ".join([str(error), *cautions])) from error
-    return [dataclasses.replace(parts[0], notes=(*content.notes, *parts[0].notes)), *parts[1:]]
+    return with_notes(parts, content.notes)
 
 
 def _hinted(part: Part, hints: Hints) -> Part:
@@ -50,6 +65,37 @@ def _hinted(part: Part, hints: Hints) -> Part:
         part = dataclasses.replace(part, axis=axes.overridden(part.axis, part.domain, hints, notes))
     labels = None if position_name(hints) else part.labels
     return dataclasses.replace(part, notes=tuple(notes), labels=labels)
+
+
+def _is_lone_axis(content: Arrays | Tables) -> bool:
+    """Whether a file is the freq.npy that stands beside the responses' own files."""
+    if isinstance(content, Arrays):
+        variables = content.variables
+    else:
+        variables = tuple(column for table in content.tables for column in table.columns)
+    if len(variables) != 1 or name_of(variables[0]).is_response:
+        return False
+    values = variables[0].values.squeeze()
+    is_ramp = values.ndim == 1 and len(values) >= 16 and axes.is_monotonic(values)
+    return is_ramp and grid.is_even(grid.unrounded(values))
+
+
+def _unstacked(variables: Sequence[Variable]) -> Sequence[Variable]:
+    """Arrays taken apart along any dimension whose labels are S-parameters or parts of a number."""
+    for labels in [v for v in variables if v.values.dtype.kind == "U" and len(v.dims) == 1]:
+        words = labels.values.ravel().tolist()
+        if all(parse(word).parameter or not parse(word).stem for word in words):
+            others = (v for v in variables if v is not labels)
+            variables = [part for v in others for part in _slices(v, labels.dims[0], words)]
+    return variables
+
+
+def _slices(variable: Variable, dim: str, words: list[str]) -> list[Variable]:
+    if dim not in variable.dims or variable.values.shape[variable.dims.index(dim)] != len(words):
+        return [variable]
+    dims = tuple(other for other in variable.dims if other != dim)
+    slices = zip(words, np.moveaxis(variable.values, variable.dims.index(dim), 0), strict=True)
+    return [Variable(f"{variable.name} {word}", part, variable.unit, dims) for word, part in slices]
 
 
 def _as_table(content: Arrays, hints: Hints) -> Table | None:

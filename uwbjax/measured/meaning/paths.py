@@ -55,6 +55,10 @@ def aligned(
     delay: np.ndarray, gain: np.ndarray, hints: Hints, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """Delay and gain as [records, paths], and each record's link where antennas share one."""
+    is_split = gain.ndim == 6 and len(gain) == 2 and np.isrealobj(gain)
+    if is_split and _sionna_shape(delay.shape, gain.shape[1:]):  # as Sionna's Paths.a holds them
+        notes.append("Took the first axis of the gains as their real and imaginary parts.")
+        gain = gain[0] + 1j * gain[1]
     if gain.ndim >= 5 and (shape := _sionna_shape(delay.shape, gain.shape)):
         if gain.ndim > len(shape):
             if gain.shape[-1] > 1:
@@ -70,6 +74,14 @@ def aligned(
         delay = np.broadcast_to(delay.reshape(shape), gain.shape)
         return delay.reshape(-1, paths), gain.reshape(-1, paths), links.ravel()
     delay, gain = np.atleast_1d(delay.squeeze()), np.atleast_1d(gain.squeeze())
+    if 1 < delay.ndim < gain.ndim and delay.shape == (
+        *gain.shape[: delay.ndim - 1],
+        gain.shape[-1],
+    ):
+        notes.append("The gains have axes that the delays lack; their records share a position.")
+        count = gain.size // delay.size
+        delay = np.repeat(delay.reshape(-1, gain.shape[-1]), count, axis=0)
+        return delay, gain.reshape(delay.shape), np.arange(len(delay)) // count
     if delay.ndim > 1 and delay.shape != gain.shape:
         raise _misfit(delay, gain)
     if isinstance(hints.axis, int) and -gain.ndim <= hints.axis < gain.ndim:

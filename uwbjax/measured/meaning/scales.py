@@ -10,6 +10,7 @@ from uwbjax.measured.wording import Caution, choice
 PAIRS = {"ri": ("re", "im"), "ma": ("magnitude", "phase"), "db": ("db", "phase")}
 
 _LOSSES = vocabulary("loss pathloss attenuation")
+_LINEAR = vocabulary("lin linear linmag mlin mw w watt watts v")
 _AMPLITUDES = vocabulary(
     "h cir cirs ir impulse taps amp ampl amplitude amplitudes alpha a gain gains"
 )
@@ -86,6 +87,14 @@ def scale_of(values: np.ndarray, name: Name, title: str, domain: str, notes: lis
     is_positive = not (known < 0).any()
     if name.part == "db":
         return "db"
+    if name.words & _LOSSES and is_positive and known.size and 3 < np.median(known) < 300:
+        notes.append(f"Took {title} to be in dB, as a loss; data.scale sets it.")
+        return "db"
+    if is_positive and not name.words & _LINEAR and _are_levels(known, domain):
+        raise InputError(
+            f"The values of {title} are all positive, yet vary as levels in dB do. "
+            f"Add {choice('scale', ['db', 'linear', 'power'])}."
+        )
     if is_positive and name.part in ("power", "magnitude"):
         return "power" if name.part == "power" else "linear"
     is_amplitude = bool(name.words & _AMPLITUDES or name.parameter or name.response == "frequency")
@@ -150,30 +159,42 @@ def evident_pair(first: np.ndarray, second: np.ndarray, domain: str) -> str:
     first, second = first[np.isfinite(first)], second[np.isfinite(second)]
     if not first.size or not second.size:
         return ""
-    low, high = second.min(), second.max()
-    is_phase = any(
-        (-half * 1.001 <= low < -0.7 * half and 0.7 * half < high <= half * 1.001)
-        or (0 <= low < 0.3 * half and 1.7 * half < high <= half * 2.001)
-        for half in (np.pi, 180)
-    ) or (second.size < 16 and low >= -180 and 30 <= high <= 180 and first.max() <= 1)
+    is_few_degrees = second.size < 16 and second.min() >= -180 and 30 <= second.max() <= 180
+    is_phase = _fills_a_turn(second) or (is_few_degrees and first.max() <= 1)
     if is_phase and first.min() >= 0:
         return "ma"
     if is_phase and np.quantile(first, 0.9) < 0:
         return "db"
-    if (
-        domain != "frequency"
-        or min(first.min(), low) >= 0
-        or _could_be_db(first)
-        or _could_be_db(second)
-    ):
+    is_signed = min(first.min(), second.min()) < 0
+    if domain != "frequency" or not is_signed or _could_be_db(first) or _could_be_db(second):
         return ""
     return "ri" if 1 / 4 < np.linalg.norm(first) / np.linalg.norm(second) < 4 else ""
 
 
+def _fills_a_turn(values: np.ndarray) -> bool:
+    """Whether values spread over one turn of radians or degrees, about 0 or from 0."""
+    for half in (np.pi, 180):
+        for centred in (values / half, values / half - 1):
+            reaches = -1.001 <= centred.min() < -0.7 and 0.7 < centred.max() <= 1.001
+            if reaches and centred.std() > 0.35:  # an even spread has 0.58
+                return True
+    return False
+
+
 def _could_be_db(values: np.ndarray) -> bool:
-    """Whether values lie well below zero, or dip as fades do."""
-    is_skewed = np.mean((values - values.mean()) ** 3) < -0.4 * values.std() ** 3
-    return bool(values.min() < -3 and (is_skewed or np.quantile(values, 0.9) < 0))
+    """Whether values lie well below zero, or reach below it as fades do."""
+    return bool(values.min() < -3 and (_dips(values) or np.quantile(values, 0.9) < 0))
+
+
+def _are_levels(values: np.ndarray, domain: str) -> bool:
+    """Whether positive values look like dB: a profile with no real peak, or a sweep that dips."""
+    if len(values) < 32 or np.median(values) < 10 or values.max() > 300:
+        return False
+    return bool(values.max() < 4 * np.median(values)) if domain == "delay" else _dips(values)
+
+
+def _dips(values: np.ndarray) -> bool:
+    return bool(np.mean((values - values.mean()) ** 3) < -0.4 * values.std() ** 3)
 
 
 def _swings(values: np.ndarray) -> bool:

@@ -12,8 +12,12 @@ from uwbjax.errors import InputError, unknown
 from uwbjax.measured.content import Variable
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.meaning import scales
-from uwbjax.measured.meaning.names import Name, leaf, name_of
+from uwbjax.measured.meaning.names import Name, leaf, name_of, vocabulary
 from uwbjax.measured.meaning.parameters import is_measured, transmission
+from uwbjax.measured.wording import Caution
+
+# Traces that stand beside the records: stored or derived ones, and an antenna's own reflection.
+_ASIDES = vocabulary("mem memory mean avg average median min max return reflection")
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +126,10 @@ def best(signals: list[Signal], hints: Hints, notes: list[str]) -> list[Signal]:
         signals = by_parameter[transmission(list(by_parameter), was_measured, hints, notes)]
     elif hints.parameter and not by_parameter and signals:
         notes.append(f"No name says which S-parameter this is; took it as {hints.parameter}.")
+    if hints.variable is None:
+        signals = [s for s in signals if not s.name.words & _ASIDES] or signals
+        if signals and all({"return", "loss"} <= s.name.words for s in signals):
+            notes.append(Caution("A return loss is a reflection, yet was taken as the channel."))
     whole = [s for s in signals if s.is_complex]
     stems = {s.name.stem for s in whole}
     # A lone part beside whole responses is a record that lost its other half, and must be told.

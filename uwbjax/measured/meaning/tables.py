@@ -1,6 +1,8 @@
 """Records from the columns of one table, wide or long."""
 
 import dataclasses
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +16,9 @@ from uwbjax.measured.meaning.arrays import points_of
 from uwbjax.measured.meaning.names import name_of
 from uwbjax.measured.meaning.neighbours import is_axis, position_name
 from uwbjax.measured.meaning.signals import Signal, best, named, signals_of
-from uwbjax.measured.wording import Caution, listed, shown
+from uwbjax.measured.wording import Caution, choice, listed, shown
+
+_MANY = 16  # numbered columns that are more likely taps than a few records
 
 
 def axis_column(table: Table, hints: Hints) -> Variable | None:
@@ -64,7 +68,8 @@ def table_part(table: Table, axis: Variable | None, hints: Hints) -> Part:
     key = labels.record_key(rest, label, axis or index)
     # With no axis, numbered columns may be the taps, and the rows the records.
     counts_taps = index and name_of(index).words & {"tap", "bin", "pnt"}
-    is_open = axis is None and key is None and not counts_taps and len(values) > 1 and hints.step
+    is_wide = len(values) >= _MANY or (key is None and len(values) > 1)
+    is_open = axis is None and is_wide and not counts_taps and hints.step
     if is_open and layout.points_axis(values.T, (), None, domain, hints, notes) == 1:
         points = axes.hinted(len(values), domain, hints, notes, title)
         values, first = values.T, np.arange(values.shape[1])
@@ -101,18 +106,21 @@ def _signals(
 ) -> tuple[list[Signal], list[Variable]]:
     """The responses, and the columns that are neither they nor the axis."""
     columns = [column for column in table.columns if column is not axis and not is_axis(column)]
-    signals = best(_candidates(columns, hints), hints, notes)
+    candidates = _candidates(columns, hints)
+    signals = best(candidates if axis else _numbered(candidates), hints, notes)
+    _check_traces(table, signals, hints)
     is_named = any(signal.name.is_response or signal.is_complex for signal in signals)
     if not signals or not (axis or is_named or hints.step):
         names = listed(shown(column.name) for column in table.columns)
         raise StrayError(
             f"The table at {table.place} has no columns that look like an axis and a response: "
-            f"{names}. Name them with data.axis and data.variable."
+            f"{names}. Pick them with data.axis and data.variable, or name all with data.columns."
         )
     used = {column for signal in signals for column in (signal.first, signal.second)}
     rest = [column for column in table.columns if column not in used and column is not axis]
     notes.append(f"Took {listed((signal.title for signal in signals), 4)} as the response.")
-    unused = [c for c in rest if not (name_of(c).parameter or is_axis(c))]
+    parameters = ("", signals[0].name.parameter)
+    unused = [c for c in rest if name_of(c).parameter in parameters and not is_axis(c)]
     unused = [c for c in unused if not name_of(c).role or labels.looks_measured(c.values)]
     if unused:
         kind = Caution if any(labels.looks_measured(c.values) for c in unused) else str
@@ -127,7 +135,32 @@ def _candidates(columns: Sequence[Variable], hints: Hints) -> list[Signal]:
         return signals_of(named(columns, hints.variable))
     usable = [c for c in columns if c.values.dtype.kind in "fc" or name_of(c).is_response]
     usable = [c for c in usable if c.name != position_name(hints)]
-    return [signal for signal in signals_of(usable) if not _is_label(signal)]
+    signals = [signal for signal in signals_of(usable) if not _is_label(signal)]
+    return [signal for signal in signals if not _is_setting(signal)] or signals
+
+
+def _is_setting(signal: Signal) -> bool:
+    """Whether a column, such as the power sent, holds one number throughout. Zeros are a record."""
+    values = signal.first.values
+    is_plain = not (signal.is_complex or signal.name.parameter) and len(values) >= 8
+    return bool(is_plain and values[0] != 0 and (values == values[0]).all())
+
+
+def _numbered(signals: list[Signal]) -> list[Signal]:
+    """Many columns such as CIR0, CIR1, ... without the few settings and readings beside them."""
+    families = defaultdict(list)
+    for signal in signals:
+        families[re.sub(r"\d+", "0", signal.first.name)].append(signal)
+    large = [s for family in families.values() if len(family) >= _MANY for s in family]
+    return large if 2 * len(large) > len(signals) else signals
+
+
+def _check_traces(table: Table, signals: list[Signal], hints: Hints) -> None:
+    """An Anritsu's numbered traces are different S-parameters, not records."""
+    is_anritsu = table.columns[0].name.upper() == "PNT" and not hints.variable
+    if is_anritsu and len(signals) > 1 and not any(signal.name.parameter for signal in signals):
+        traces = choice("variable", ("_".join(signal.name.stem) for signal in signals))
+        raise InputError(f"Nothing says which trace is the transmission. Add {traces}.")
 
 
 def _is_label(signal: Signal) -> bool:

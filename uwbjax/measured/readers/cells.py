@@ -61,6 +61,7 @@ def parse(cell: str, mark: str) -> Cell:
 def _unusual(text: str, cell: str) -> Cell:
     if _MISSING.fullmatch(cell):
         return NAN
+    text = re.sub(r"^np\.(?:float|complex)\d+\((.*)\)$", r"\1", text)  # as NumPy 2 prints one
     text = re.sub(r"(?<=[\d.])[dD](?=[-+]\d)", "e", text)  # Fortran's exponent
     # Brackets are Python's around a complex number, but an accountant's around a negative one.
     text = re.sub(r"^\(\s*(.*[ijIJ].*?)\s*\)$", r"\1", text)

@@ -9,19 +9,23 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
-from uwbjax.measured.content import Arrays, Variable
+from uwbjax.measured.content import Arrays, StrayError, Variable
 from uwbjax.measured.meaning import scales
-from uwbjax.measured.wording import shown
+from uwbjax.measured.wording import listed, shown
 
 _ENDS = {"VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END", "BEGIN": "END"}
 _POLAR = {"MAGANGLE": "magnitude", "MA": "magnitude", "DBANGLE": "db", "DB": "db"}
 _UNITS = {"FREQ": "Hz", "FREQUENCY": "Hz", "TIME": "s"}
+# The standard names of packages that hold no channel, and of those that stand beside the data.
+_SETTINGS = ("CAL_SET", "CAL_KIT", "DELAY_TABLE")
+_COPIES = ("RAW_DATA", "FORMATTED", "MEMORY")
 
 Line = tuple[int, list[str]]
 
 
-@dataclass
+@dataclass(eq=False)
 class _Package:
+    name: str = ""
     sizes: dict[str, int] = field(default_factory=dict)  # of each VAR; the last runs fastest
     forms: list[tuple[str, str]] = field(default_factory=list)  # of each DATA, with its name
     axes: list[np.ndarray] = field(default_factory=list)
@@ -34,21 +38,41 @@ def is_citi(lines: list[str]) -> bool:
 
 
 def read(lines: list[str]) -> Arrays:
-    """The independent variables and the data arrays of every package."""
+    """The independent variables and the data arrays of the packages that hold measurements."""
     packages: list[_Package] = []
     stream = _lines(lines)
     for number, (keyword, *words) in stream:
         keyword = keyword.upper()
         if keyword == "CITIFILE":
             packages.append(_Package())
+        elif packages and keyword == "NAME":
+            packages[-1].name = "_".join(words).upper()
         elif packages and keyword in ("VAR", "DATA"):
             _declare(packages[-1], keyword, words, number)
         elif packages and keyword in _ENDS:
             _fill(packages[-1], keyword, list(_until(_ENDS[keyword], stream, number)), number)
         elif packages and keyword[0] in "+-.0123456789":
             raise InputError(f"Line {number} holds numbers outside any BEGIN and END.")
-    prefixes = [""] if len(packages) == 1 else [f"package {i + 1}/" for i in range(len(packages))]
-    return Arrays(tuple(v for p in zip(packages, prefixes, strict=True) for v in _variables(*p)))
+    kept = _measured(packages)
+    prefixes = [""] if len(kept) == 1 else [f"package {i + 1}/" for i in range(len(kept))]
+    variables = tuple(v for pair in zip(kept, prefixes, strict=True) for v in _variables(*pair))
+    others = [package.name or "unnamed" for package in packages if package not in kept]
+    return Arrays(variables, (f"Passed over the packages {listed(others)}.",) * bool(others))
+
+
+def _measured(packages: list[_Package]) -> list[_Package]:
+    """The corrected data or, failing that, the next best."""
+    for package in packages:  # one that only stores an instrument's state declares nothing
+        if len(package.arrays) < max(bool(package.sizes), len(package.forms)):
+            raise InputError(
+                f"It is cut short: a package declares {len(package.forms)} arrays and holds "
+                f"{len(package.arrays)}."
+            )
+    filled = [package for package in packages if package.arrays and package.name not in _SETTINGS]
+    if not filled:
+        raise StrayError("It holds no measured data, only settings or a calibration.")
+    ranks = [_COPIES.index(p.name) if p.name in _COPIES else -1 for p in filled]
+    return [package for package, rank in zip(filled, ranks, strict=True) if rank == min(ranks)]
 
 
 def _lines(lines: list[str]) -> Iterator[Line]:
@@ -84,11 +108,8 @@ def _fill(package: _Package, keyword: str, body: list[Line], opened: int) -> Non
     expected = math.prod(sizes) if is_data else sizes[len(package.axes)]
     if keyword == "SEG_LIST_BEGIN":
         segments = _numbers([(number, words[1:]) for number, words in body], 3)
-        found = (
-            segments[:, 2].sum()
-            if (segments[:, 2] % 1 == 0).all() and (segments[:, 2] > 0).all()
-            else 0
-        )
+        counts = segments[:, 2]
+        found = counts.sum() if ((counts % 1 == 0) & (counts > 0)).all() else 0
     else:
         found = len(body)
     if found != expected:
@@ -100,13 +121,17 @@ def _fill(package: _Package, keyword: str, body: list[Line], opened: int) -> Non
     elif not is_data:
         package.axes.append(_numbers(body, 1)[:, 0])
     else:
-        form = package.forms[len(package.arrays)][1]
-        first, *second = _numbers(body, 1 if form == "MAG" else 2).T
-        if form in _POLAR:
-            first = scales.polar(first, _POLAR[form], np.radians(second[0]))
-        package.arrays.append(
-            (scales.rectangular(first, second[0]) if form == "RI" else first).reshape(sizes)
-        )
+        package.arrays.append(_data(body, package.forms[len(package.arrays)][1]).reshape(sizes))
+
+
+def _data(body: list[Line], form: str) -> np.ndarray:
+    if form == "MAG" or (form == "DB" and len(" ".join(body[0][1]).replace(",", " ").split()) == 1):
+        return _numbers(body, 1)[:, 0]
+    first, second = _numbers(body, 2).T
+    if form in _POLAR:
+        return scales.polar(first, _POLAR[form], np.radians(second))
+    # A trace saved as displayed, in dB for one, is declared RI too, and padded with zeros.
+    return scales.rectangular(first, second) if second.any() else first
 
 
 def _numbers(body: list[Line], width: int) -> np.ndarray:
@@ -126,13 +151,9 @@ def _numbers(body: list[Line], width: int) -> np.ndarray:
 
 
 def _variables(package: _Package, prefix: str) -> Iterator[Variable]:
-    if len(package.arrays) < max(1, len(package.forms)):
-        raise InputError(
-            f"It is cut short: a package declares {len(package.forms)} arrays and holds "
-            f"{len(package.arrays)}."
-        )
     dims = tuple(package.sizes)
     for name, values in zip(dims, package.axes, strict=False):
         yield Variable(prefix + name, values, _UNITS.get(name.upper(), ""), (name,))
     for (name, form), values in zip(package.forms, package.arrays, strict=True):
-        yield Variable(prefix + name, values, "magnitude" * (form == "MAG"), dims)
+        unit = "" if np.iscomplexobj(values) else {"MAG": "magnitude", "DB": "dB"}.get(form, "")
+        yield Variable(prefix + name, values, unit, dims)

@@ -5,7 +5,7 @@ import re
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Arrays, Content, StrayError
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.readers import citi, delimited, dw1000, own, text, touchstone
+from uwbjax.measured.readers import citi, delimited, dw1000, insite, own, text, touchstone
 from uwbjax.measured.sources import open_zip
 
 _TABLES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".tab"}
@@ -14,6 +14,11 @@ _BINARY |= dict.fromkeys((".h5", ".hdf5", ".hdf", ".he5"), "HDF5")
 _BINARY |= dict.fromkeys((".nc", ".nc4", ".cdf"), "NetCDF")
 _TOUCHSTONE = re.compile(r"\.([syzgh]\d+p|snp|ts)")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "It is an old or encrypted Office file. Save it as xlsx or CSV.",
+    b"\x1f\x8b": "It is compressed by gzip. Unpack it first.",
+    b"# Created by Octave": "It is in Octave's own format. Save it there with save -v7.",
+}
 _PICKLE = re.compile(rb"\x80[\x02-\x05]|\([dl]p\d+\n|c[\w.]+\n\w+\n[(p]")
 
 
@@ -31,14 +36,17 @@ def read_file(name: str, content: bytes, hints: Hints, was_found: bool) -> Conte
         )
     if (found := _read_binary(content, suffix, hints)) is not None:
         return own.read(found) or found if isinstance(found, Arrays) else found
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise refusal("It is an old or encrypted Office file. Save it as xlsx or CSV.")
+    for start, problem in _UNREAD.items():
+        if content.startswith(start):
+            raise refusal(problem)
     lines = text.lines_of(content)
     if lines is None or (suffix in _BINARY and suffix != ".mat"):
-        known = f"It is not a {_BINARY[suffix]} file" if suffix in _BINARY else "It is binary data"
-        raise refusal(f"{known}, nor any other format that is read.")
+        known = f"a {_BINARY[suffix]} file" if suffix in _BINARY else "text"
+        raise refusal(f"It is not {known}, nor in any other format that is read.")
     if _TOUCHSTONE.fullmatch(suffix):
         return touchstone.read(lines, suffix, hints)
+    if insite.is_cir(name):
+        return insite.read(lines)
     if dw1000.is_log(lines):
         return dw1000.read(lines)
     if citi.is_citi(lines):
@@ -48,7 +56,7 @@ def read_file(name: str, content: bytes, hints: Hints, was_found: bool) -> Conte
     if is_claimed and suffix != ".mat":
         raise InputError("It does not begin with CITIFILE, as a CITI file must.")
     if was_found and suffix not in _TABLES:
-        raise refusal("It is in no format that is read.")
+        raise refusal("Its name is not that of a table. To read it as one, name it on its own.")
     return delimited.read(lines, hints)
 
 

@@ -3,11 +3,12 @@
 import re
 
 from uwbjax.errors import InputError
-from uwbjax.measured.meaning.names import is_unit, parse
+from uwbjax.measured.meaning.names import is_unit, parse, vocabulary
 from uwbjax.measured.readers.lines import Words
 from uwbjax.measured.wording import capital
 
 _REACH = 4  # rows above the data among which the header may stand
+_TITLE_FILLERS = vocabulary("data h trace")
 
 
 def header_of(above: list[Words], width: int, padded_width: int, unit: str) -> list[str] | None:
@@ -29,8 +30,30 @@ def header_of(above: list[Words], width: int, padded_width: int, unit: str) -> l
     if at and (len(set(names)) < len(names) or any(parse(c).parameter for c in cuts[at - 1][1:])):
         groups = _spread(cuts[at - 1] + [""] * len(names))
         pairs = zip(groups, names, strict=False)
-        names = [name if parse(name).axis else f"{group} {name}".strip() for group, name in pairs]
+        names = [f"{group} {n}".strip() if n and not parse(n).axis else n for group, n in pairs]
     return _anritsu(above, names)
+
+
+def titled(names: list[str], title: str) -> list[str]:
+    """`names` with the S-parameter, or the part of a response, that only their table's title gives.
+
+    A title that says anything more, as "Room S12" and "Phase 2" do, is not believed.
+    """
+    said, meanings = parse(title), [parse(name) for name in names]
+    if set(said.stem) - {said.parameter} - _TITLE_FILLERS or said.words == {"log"}:
+        return names
+    words = said.parameter * (not any(meaning.parameter for meaning in meanings))
+    if said.part and not any(meaning.part for meaning in meanings):
+        words = f"{words} {said.angle or said.part}"
+    return [
+        f"{name} {words.strip()}" if words and name and not _labels_rows(name) else name
+        for name in names
+    ]
+
+
+def _labels_rows(name: str) -> bool:
+    meaning = parse(name)
+    return bool(meaning.axis or meaning.is_other or (meaning.role and len(meaning.words) == 1))
 
 
 def _rank(names: list[str]) -> tuple[bool, int, bool]:
@@ -94,10 +117,10 @@ def _anritsu(above: list[Words], names: list[str]) -> list[str]:
     """Anritsu numbers its traces, as in LOGMAG3, and lists their parameters in a comment."""
     listing = next((w.text for w in above if re.match(r"(?i)PARAMETER\b", w.text)), "")
     parameters = re.findall(r"[^\s,;:\"]+", listing)[1:]
-    if not parameters:
-        return names
     traces = [re.fullmatch(r"(?i)[A-Z ]+(\d+)(\.\w+)?", name) for name in names]
     order = list(dict.fromkeys(trace[1] for trace in traces if trace))
+    if not parameters:
+        return names
     if len(order) != len(parameters):
         order = [str(number + 1) for number in range(len(parameters))]
     by_trace = dict(zip(order, parameters, strict=True))

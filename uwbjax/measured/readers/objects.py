@@ -50,6 +50,8 @@ def variables_of(name: str, value: Any, depth: int = 0) -> Iterator[Variable]:
         inner = dict(value)
     elif (array := _array(value)).dtype.names and not _is_complex(array):
         inner = {field: array[field] for field in array.dtype.names or ()}
+    elif array.dtype.kind == "O" and array.size > 1 and all(map(_is_number, array.flat)):
+        inner = {"": np.array([np.ravel(cell)[0] for cell in array.ravel(order="F")])}
     elif array.dtype.kind == "O" and not all(map(_is_text, array.flat)):
         cells = enumerate(array.ravel(order="F"))
         inner = {i if array.size > 1 else "": cell for i, cell in cells if _is_container(cell)}
@@ -69,6 +71,11 @@ def _is_complex(array: np.ndarray) -> bool:
 
 def _is_container(cell: Any) -> bool:
     return isinstance(cell, Mapping | list | tuple) or hasattr(cell, "__array__")
+
+
+def _is_number(cell: Any) -> bool:
+    """Whether a cell is a lone number, as in a field of MATLAB's struct for each ray."""
+    return isinstance(cell, np.ndarray) and cell.size == 1 and cell.dtype.kind in "iufc"
 
 
 def _is_text(cell: Any) -> bool:
@@ -102,11 +109,8 @@ def _plain(array: np.ndarray) -> np.ndarray:
 
 
 def _column(values: np.ndarray) -> np.ndarray:
-    return (
-        values
-        if values.dtype.kind == "c"
-        else values.astype(float if values.dtype.kind in "iuf" else str)
-    )
+    kind = values.dtype.kind
+    return values if kind == "c" else values.astype(float if kind in "iuf" else str)
 
 
 def _labelled(item: Any) -> Iterator[Variable]:

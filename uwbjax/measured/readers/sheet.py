@@ -11,13 +11,13 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Table, Tables, Variable
 from uwbjax.measured.meaning.names import parse
-from uwbjax.measured.readers.header import header_of
+from uwbjax.measured.readers.header import header_of, titled
 from uwbjax.measured.readers.lines import Numbers, Row, Words, packed, stacked
 from uwbjax.measured.wording import Caution, capital, listed, shown
 
 
-def tables_of(rows: Iterable[Numbers | Row | Words], unit: str) -> Tables:
-    """The tables among `rows`. `unit` is what messages call a row, such as "line"."""
+def tables_of(rows: Iterable[Numbers | Row | Words], unit: str, title: str = "") -> Tables:
+    """The tables among `rows`, on a sheet of this `title`. Messages call a row a `unit`."""
     tables: list[Table] = []
     above: list[Words] = []
     names: list[str] | None = None
@@ -30,13 +30,16 @@ def tables_of(rows: Iterable[Numbers | Row | Words], unit: str) -> Tables:
         if any(parse(name).axis for w in above[-1:] if not w.is_comment for name in w.ways[0]):
             skipped += [words.line for words in settings]  # under a header they may be data
         above += settings
-        body = _aligned(block, unit)
+        body, footer = _without_footer(_aligned(block, unit))
         own = header_of(above, body.filled_width, body.width, unit)
         if own is None and tables and len(tables[-1].columns) >= body.filled_width:
             skipped += [words.line for words in above if not words.is_comment]
             own = names
-        names, above = own, []
-        tables.append(_table(body, names, unit))
+        names = full_names = own
+        for text in [*(words.text for words in above[-3:]), title]:
+            full_names = full_names and titled(full_names, text)
+        tables.append(_table(body, full_names, unit))
+        above, skipped = [], skipped + footer
     skipped += [words.line for words in above if not words.is_comment and tables]
     note = Caution(f"Passed over text among or below the data, at {unit} {listed(skipped)}.")
     return Tables(tuple(tables), (note,) * bool(skipped))
@@ -59,6 +62,16 @@ def _without_settings(block: list[Numbers]) -> tuple[list[Words], list[Numbers]]
         if is_axis and below and column < below[0].width and not below[0].word(0, column):
             return [*words, dataclasses.replace(first[:1].as_words()[0], is_comment=False)], below
     return words, [first, *rest]
+
+
+def _without_footer(body: Numbers) -> tuple[Numbers, list[int]]:
+    """Take off last rows such as "Average,-60" from under a column of numbers; give their lines."""
+    column, end = int(body.filled.argmax()), len(body.lines)
+    while end and re.fullmatch(r"\D+", body.word(end - 1, column)):
+        end -= 1
+    if end == len(body.lines) or 2 * end <= len(body.lines) or body.word(0, column):
+        return body, []
+    return body[:end], body.lines[end:].tolist()
 
 
 def _aligned(block: list[Numbers], unit: str) -> Numbers:
@@ -90,6 +103,13 @@ def _column(body: Numbers, index: int, name: str, unit: str) -> Variable:
     values = values.real if np.iscomplexobj(values) and not values.imag.any() else values
     text = np.full(len(values), "") if body.text is None else body.text[:, index]
     is_text = text != ""
+    is_blank = np.isnan(values) & ~is_text
+    is_label = parse(name).role in ("position", "record") and not parse(name).is_response
+    if (
+        is_label and not is_blank[0] and 2 * is_blank.sum() > len(values)
+    ):  # as merged cells leave it
+        above = np.maximum.accumulate(np.arange(len(values)) * ~is_blank)
+        values, text, is_text = values[above], text[above], is_text[above]
 
     def first(rows: np.ndarray, what: str) -> str:
         return f"{capital(unit)} {body.lines[rows.argmax()]} has {what} under {shown(name)}"

@@ -14,6 +14,7 @@ from uwbjax.measured.meaning.parameters import from_matrix
 from uwbjax.measured.readers import text
 from uwbjax.measured.readers import touchstone_syntax as syntax
 from uwbjax.measured.sources import parsing
+from uwbjax.measured.wording import Caution
 
 _MOST_PORTS = 256
 _HIGHEST = 1e4  # GHz
@@ -50,6 +51,8 @@ def read(lines: list[str], suffix: str, hints: Hints) -> Records:
     matrix[:, column, row] = entries  # a triangle stands for its mirror image too
     matrix[:, row, column] = entries
     notes: list[str] = []
+    if len(row) == 4 and "version" in keywords and "two-port data order" not in keywords:
+        notes.append(Caution("It lacks [Two-Port Data Order]; took S21 to stand before S12."))
     if options.kind != "s":
         notes.append(f"Converted the {options.kind.upper()} parameters to S.")
         matrix = _scattering(matrix, document)
@@ -64,11 +67,8 @@ def _ports(document: syntax.Document, suffix: str) -> int:
     by_name = re.fullmatch(r"\.\w([0-9]{1,9})p", suffix)
     by_width = {3: 1, 9: 2}.get(len(syntax.words_of(document.data[0])), 0)
     default = int(by_name[1]) if by_name else by_width
-    if (
-        not 0
-        < (ports := syntax.declared(document.keywords, "number of ports", default))
-        <= _MOST_PORTS
-    ):
+    ports = syntax.declared(document.keywords, "number of ports", default)
+    if not 0 < ports <= _MOST_PORTS:
         raise InputError(
             f"Its number of ports must be 1 to {_MOST_PORTS}, given by a name such as .s2p or by "
             "[Number of Ports]."

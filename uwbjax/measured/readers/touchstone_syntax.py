@@ -115,16 +115,16 @@ def table_of(document: Document, width: int) -> np.ndarray:
         count -= 1
     held = 0
     for number, row in zip(numbers, rows[:count], strict=False):
-        held = held % width + len(row)
-        # Each frequency opens a line. Version 1 gives one or two ports just that line.
-        if held > width or (is_old and width <= 9 and held < width):
+        is_opening, held = held % width == 0, held % width + len(row)
+        # Each frequency opens a line. Version 1 never parts the two numbers of a pair.
+        if held > width or (is_old and len(row) % 2 != is_opening):
             raise InputError(
                 f"Line {number} is cut short or damaged, or follows one that is: a frequency "
                 f"takes {width} numbers, and this one gets {held}."
             )
     if held < width:
         raise InputError(
-            f"It is cut short: its last frequency, at line {numbers[count - 1]}, has "
+            f"Line {numbers[count - 1]} is cut short: its frequency has "
             f"{counted(held, 'number')} of {width}."
         )
     table = np.concatenate(rows[:count]).reshape(-1, width)

@@ -1,6 +1,7 @@
 """Excel workbooks. Formulas are never evaluated: their stored results are read."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -25,12 +26,16 @@ def read_xlsx(content: bytes, hints: Hints) -> Tables:
         workbook = openpyxl.load_workbook(
             io.BytesIO(content), read_only=True, data_only=True, keep_links=False
         )
+        are_numbered = any(
+            re.fullmatch(r"[sS]\d0?", name) for name in workbook.sheetnames
+        )  # S1, S2
         for sheet in workbook.worksheets:
             if sheet.sheet_state != "visible":
                 notes.append(f"Passed over the hidden sheet {sheet.title!r}.")
                 continue
             sheet.reset_dimensions()  # writers often declare a wrong size
-            found = tables_of(_rows(sheet, hints), f"sheet {sheet.title!r}, row")
+            title = "" if are_numbered else sheet.title
+            found = tables_of(_rows(sheet, hints), f"sheet {sheet.title!r}, row", title)
             tables += found.tables
             notes += found.notes
     if not tables:
