@@ -35,6 +35,7 @@ def simplest(found: Match, space: Space) -> tuple[np.ndarray, Channel, str]:
     ][chosen]
     note = (
         f"No channel gives the rays' fading law. The estimates take it as {name}, the simplest "
-        "that fits. The intervals allow for every Nakagami or lognormal law, and their products."
+        "that fits. The intervals allow for every Nakagami or lognormal law, and their products. "
+        "That leaves λ wide or open; if you know the law, give it with channel=."
     )
     return point, channel.replace(ray_fading=fading), note
