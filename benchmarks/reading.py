@@ -2,7 +2,7 @@
 
 python -m benchmarks.reading [growth] [peer] [grouping]
 
-Times are CPU time on one thread, the least of several runs, so that other work disturbs them less.
+Times are CPU time on one thread, which other work on the machine disturbs less.
 Memory is read from /proc, so `growth` needs Linux.
 """
 
@@ -11,7 +11,7 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -26,7 +26,6 @@ from skrf.io.touchstone import Touchstone
 from benchmarks import plain_channels as plain
 from uwbjax import Measurements, load
 
-ROUNDS = 2
 SWEEP = np.linspace(3.5, 4.5, 201)  # [GHz] of each of many files
 SHORT_SWEEP = np.linspace(3.5, 4.0, 64)  # [GHz] of each of many records in one file
 
@@ -92,30 +91,30 @@ def cost(path: Path, count: int) -> tuple[float, float]:
 
 
 def fresh_cost(path: Path, count: int) -> tuple[float, float]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
         return process.submit(cost, path, count).result()
 
 
-def growth() -> None:
+CASES: dict[str, tuple[Callable[[Path, int], Path], int]] = {
+    "Touchstone files": (touchstone_files, 1000),
+    "analyser CSV files": (csv_files, 1000),
+    **{f"records, {s}": (partial(one_file, s), 10_000) for s in ("npz", "mat", "h5", "csv")},
+    "repeats of 4, npz": (partial(one_file, "npz", repeats=4), 10_000),
+}
+
+
+def growth(names: Iterable[str] = CASES) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, which counts as CPU time
-    cases: dict[str, tuple[Callable[[Path, int], Path], int]] = {
-        "Touchstone files": (touchstone_files, 1000),
-        "analyser CSV files": (csv_files, 1000),
-        **{f"records, {s}": (partial(one_file, s), 10_000) for s in ("npz", "mat", "h5", "csv")},
-        "repeats of 4, npz": (partial(one_file, "npz", repeats=4), 10_000),
-    }
-    for name, (write, small) in cases.items():
+    multiprocessing.set_forkserver_preload(["benchmarks.reading"])
+    for name in names:
+        write, small = CASES[name]
         with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
-            inputs = [(write(Path(f), n), n) for f, n in ((one, small), (other, 10 * small))]
-            # The least of single short runs would be luckier than that of long ones.
-            rounds = [
-                (
-                    np.mean([fresh_cost(*inputs[0]) for _ in range(3)], axis=0),
-                    fresh_cost(*inputs[1]),
-                )
-                for _ in range(ROUNDS)
-            ]
-        (time_1, memory_1), (time_10, memory_10) = np.min(rounds, axis=0)
+            few, many = write(Path(one), small), write(Path(other), 10 * small)
+            # Small runs on both sides of the large one meet the same load as it does.
+            before = [fresh_cost(few, small) for _ in range(2)]
+            time_10, memory_10 = fresh_cost(many, 10 * small)
+            after = [fresh_cost(few, small) for _ in range(2)]
+        time_1, memory_1 = np.mean(before + after, axis=0)
         print(
             f"{small:>6} and {10 * small:>6} {name:<19}"
             f"{time_1:6.2f} s {time_10:6.2f} s (x{time_10 / time_1:4.1f})  "

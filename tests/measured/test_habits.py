@@ -227,6 +227,14 @@ def test_taps_beside_a_receivers_readings(write):
     assert "'FP_AMP1', 'CIR_PWR'" in str(data.notes)
 
 
+def test_a_sweep_that_ends_early_is_not_filled_like_a_label(write):
+    short = np.where(np.arange(101) < 30, db(SWEEPS[1]), np.nan)
+    table = pd.DataFrame({"freq": HERTZ, "run A": db(H), "run B": short})
+    data = load(write("a.csv", table.to_csv(index=False)))
+    assert_allclose(data.values, [POWER])
+    assert "Left out 1 record" in str(data.notes)
+
+
 def test_an_inner_axis_of_two_may_hold_parts():
     stored = {"cir": np.stack([TAPS.real, TAPS.imag], axis=1), "fs": 1e9}
     assert "add data.pair=ri" in str(load(stored).notes)
@@ -250,10 +258,11 @@ def test_positive_decibels_are_not_taken_as_linear(refused, stored, level):
         ("S11 Log Mag\nFrequency (Hz),dB\n3e9,-9\n4e9,-8\n", "only reflections"),
         ("PNT,FREQ1.GHZ,LOGMAG1,FREQ2.GHZ,LOGMAG2\n1,3,-9,3,-60\n2,4,-8,4,-61\n", "variable=2"),
         ("Frequency (1e9 Hz),re,im\n3.1,1,2\n3.2,2,1\n", "data.unit=GHz"),
+        ("pos,freq,re,im\nHall,3,1,2\nhall,4,1,2\nlab,3,2,1\nlab,4,2,1\n", "label misspelt"),
         ("# Created by Octave 8.4.0\n# name: f\n1 2 3\n", "save -v7"),
         (b"\x1f\x8b\x08\0", "gzip"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_is_no_channel_or_cannot_be_read_says_so(write, refused, content, cause):
     assert cause in refused(write("a.dat", content))

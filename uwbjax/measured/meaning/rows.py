@@ -36,9 +36,8 @@ def as_records(
         record = _repeats(point, group, is_new_key)
     count = np.bincount(record)
     if 2 * np.sum(count == len(points)) < len(count) or not (count == len(points)).any():
-        raise _different_grids(
-            [axis[rows[record == r]] for r in range(min(len(count), 200))], domain
-        )
+        stretches = [axis[rows[record == r]] for r in range(min(len(count), 200))]
+        raise _different_grids(stretches, domain, key is not None)
     limits.check_shape(len(values) * len(count), len(points))
     table = np.full((len(count), len(values), len(points)), np.nan, np.result_type(values, float))
     table[record, :, point] = values[:, rows].T
@@ -88,9 +87,14 @@ def _check_one_sweep(axis: np.ndarray, domain: str, notes: list[str]) -> None:
         notes.append(f"The {domain} axis was out of order, and was sorted.")
 
 
-def _different_grids(axes: list[np.ndarray], domain: str) -> InputError:
-    grids = dict.fromkeys(grid.describe(np.sort(axis), domain) for axis in axes)
+def _different_grids(axes: list[np.ndarray], domain: str, by_label: bool = False) -> InputError:
+    grids = "; ".join(list(dict.fromkeys(grid.describe(np.sort(a), domain) for a in axes))[:4])
+    if by_label:
+        return InputError(
+            f"The records that the labels mark lie on different grids: {grids}. Is a label "
+            "misspelt, or a row a total? If not, save each sweep in a file of its own."
+        )
     return InputError(
-        f"The {domain} axis turns back, and its stretches lie on different grids: "
-        f"{'; '.join(list(grids)[:4])}. Save each sweep in a file of its own."
+        f"The {domain} axis turns back, and its stretches lie on different grids: {grids}. Save "
+        "each sweep in a file of its own."
     )

@@ -98,16 +98,22 @@ def _table(body: Numbers, names: list[str] | None, unit: str) -> Table:
     return Table(tuple(columns), f"{unit} {body.lines[0]}", names is not None, corner)
 
 
+def _is_merged(name: str, values: np.ndarray, is_blank: np.ndarray) -> bool:
+    """Whether a column of labels gives each only in its first row, as merged cells do."""
+    said = parse(name)
+    if said.role not in ("position", "record") or said.is_response or re.search(r"\d", name):
+        return False
+    is_sparse = not is_blank[0] and 2 * is_blank.sum() > len(values)
+    # A sweep that ends early leaves blanks too, but after successive rows.
+    return bool(is_sparse and not (~is_blank[1:] & ~is_blank[:-1]).any())
+
+
 def _column(body: Numbers, index: int, name: str, unit: str) -> Variable:
     values = body.values[:, index]
     values = values.real if np.iscomplexobj(values) and not values.imag.any() else values
     text = np.full(len(values), "") if body.text is None else body.text[:, index]
     is_text = text != ""
-    is_blank = np.isnan(values) & ~is_text
-    is_label = parse(name).role in ("position", "record") and not parse(name).is_response
-    if (
-        is_label and not is_blank[0] and 2 * is_blank.sum() > len(values)
-    ):  # as merged cells leave it
+    if _is_merged(name, values, is_blank := np.isnan(values) & ~is_text):
         above = np.maximum.accumulate(np.arange(len(values)) * ~is_blank)
         values, text, is_text = values[above], text[above], is_text[above]
 
