@@ -75,4 +75,6 @@ def test_the_poisson_table_and_its_search():
     word = MANY.bits()[0]
     for row, thresholds in enumerate(np.asarray(table)):
         expected = np.searchsorted(thresholds, word >> 9, side="right")
-        np.testing.assert_array_equal(jax.jit(random.poisson)(word, table, row), expected)
+        np.testing.assert_array_equal(
+            jax.jit(random.poisson)(word, table.ravel(), 2048, row), expected
+        )

@@ -46,17 +46,29 @@ def test_worker_threads_take_the_callers_precision():
     assert found == [np.float64] * 9
 
 
-def test_the_accelerators_layout_draws_the_same(monkeypatch):
-    expected = taps(20)
+@pytest.mark.parametrize("name", ["cm2", "ieee4a_cm1"])
+def test_the_accelerators_layout_draws_the_same(name, monkeypatch):
+    """With enough rays that rows and clusters run from one of the CPU's tiles into the next."""
+    expected = simulate.packed_paths(KEY, uwb.preset(name), 200)
     monkeypatch.setattr(devices, "on_cpu", lambda: False)
-    np.testing.assert_allclose(taps(20), expected, atol=1e-5)
+    found = simulate.packed_paths(KEY, uwb.preset(name), 200)
+    np.testing.assert_array_equal(found.counts, expected.counts)
+    np.testing.assert_allclose(found.delay, expected.delay, rtol=1e-5)
+    np.testing.assert_allclose(found.gain, expected.gain, atol=1e-5)
+
+
+def test_a_request_must_fit_in_the_container(monkeypatch):
+    monkeypatch.setattr(devices, "free_memory", lambda: 2**27)
+    with pytest.raises(uwb.InputError, match=r"the limit is the 0\.125 GiB"):
+        taps(10**6)
 
 
 def test_a_parameter_sweep_shares_its_compilation():
     taps(1)
     compilations = streams._compiled(True)._cache_size()
-    for scale in (0.7, 0.8, 0.9):
-        taps(2, CM1.replace(ray_rate=2.5 * scale, power=scale, cluster_decay=7.1 * scale))
+    for scale in (0.1, 0.9, 3, 8):
+        rates = {"cluster_rate": 0.0233 * scale, "ray_rate": 2.5 * scale}
+        taps(2, CM1.replace(**rates, power=scale, cluster_decay=7.1 * scale))
     assert streams._compiled(True)._cache_size() == compilations
 
 
@@ -89,6 +101,7 @@ TILTED = uwb.preset("ieee4a_cm1")
     [
         (lambda: taps(1, CM1.replace(ray_rate=2.5e9)), r"1.26e\+11 rays; the limit is 2e\+06"),
         (lambda: taps(1, CM1.replace(cluster_rate=1e300)), r"rays; the limit is 1e\+08"),
+        (lambda: taps(1, CM1.replace(cluster_rate=1e9), like=CM1), r"the limit is 1e\+08"),
         (lambda: taps(10**12), r"1e\+12 realizations of one key; the limit is 4294967296"),
         (lambda: simulate.paths(KEY, CM1, 4 * 10**9), r"need [\d.e+]+ GiB; the limit is"),
         (lambda: simulate.packed_paths(KEY, CM1, 4 * 10**9), "GiB; the limit is"),

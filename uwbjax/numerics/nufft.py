@@ -5,6 +5,7 @@ equals exp(-2πjνx) for |ν| ≤ 1/(2·oversampling) cycles per cell. The weigh
 ones for a Kaiser-Bessel correction (Fessler and Sutton, 2003), as polynomials in x's fraction.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from uwbjax.numerics.loops import add_windows
+from uwbjax.numerics.loops import LANES, add_windows, computed_once
 from uwbjax.numerics.turns import horner
 
 _FRACTIONS = np.cos(np.pi * (np.arange(32) + 0.5) / 32) / 2  # from the middle of a cell
@@ -25,16 +26,31 @@ class Kernel(NamedTuple):
     oversampling: float
     degree: int
 
-    def spread(self, grid: Array, cell: Array, fraction: Array, value: Array) -> Array:
-        """Add points [n] to a flat, real `grid`, which holds complex values as pairs."""
-        is_complex = jnp.iscomplexobj(value)
-        coefficients = np.repeat(self.coefficients(), 1 + is_complex, axis=1)
-        weights = horner(coefficients.astype(grid.dtype), fraction[:, None] - 0.5)
-        if is_complex:
-            odd = np.arange(2 * self.width) % 2 == 1
-            value = jnp.where(odd, value.imag[:, None], value.real[:, None])
-            return add_windows(grid, 2 * cell, weights * value)
-        return add_windows(grid, cell, weights * value[:, None])
+    def spread(
+        self, grid: Array, cell: Array, fraction: Array, value: Array, opaque: Array | None = None
+    ) -> Array:
+        """Add points [n] to a flat, real `grid`, which holds complex values as pairs.
+
+        For `opaque`, see `computed_once`.
+        """
+        parts = [value.real, value.imag] if jnp.iscomplexobj(value) else [value]
+        size = len(parts) * self.width
+        # As many points side by side as fill a vector, so that the compiler need not transpose.
+        together = math.gcd(len(cell), max(1, LANES // size))
+        point, place = np.divmod(np.arange(together * size), size)
+
+        def in_lanes(values: Array) -> Array:
+            columns = values.reshape(-1, together)
+            return _chosen(point, [columns[:, k : k + 1] for k in range(together)])
+
+        def windows() -> Array:
+            coefficients = self.coefficients()[:, place // len(parts)].astype(grid.dtype)
+            weights = horner(coefficients, in_lanes(fraction) - 0.5)
+            return weights * _chosen(place % len(parts), [in_lanes(part) for part in parts])
+
+        return add_windows(
+            grid, len(parts) * cell, computed_once(opaque, windows).reshape(-1, size)
+        )
 
     def coefficients(self) -> np.ndarray:
         """The weights' polynomials [degree + 1, width] in fraction - 1/2, highest power first."""
@@ -52,6 +68,14 @@ class Kernel(NamedTuple):
 # halves the work for a point, at the price of a longer transform.
 WIDE = Kernel(width=8, oversampling=1.4, degree=6)
 NARROW = Kernel(width=4, oversampling=5.5, degree=4)
+
+
+def _chosen(which: np.ndarray, columns: list[Array]) -> Array:
+    """[n, len(which)], whose column k is `columns[which[k]]`."""
+    chosen = columns[0]
+    for index in range(1, len(columns)):
+        chosen = jnp.where(which == index, columns[index], chosen)
+    return chosen
 
 
 @cache

@@ -126,14 +126,18 @@ def poisson_table(means: Array, size: int) -> Array:
     return jnp.round(cdf / cdf[:, -1:] * 2**UNIFORM_BITS).astype(jnp.int32)
 
 
-def poisson(word: Array, table: Array, row: Array) -> Array:
-    """Poisson with the mean of `table[row]`, by bisection; far cheaper than rejection."""
-    size, target = table.shape[1], _top_bits(word)
-    index = row * size
-    for step in size >> np.arange(1, size.bit_length()):
-        below = take(table.ravel(), index + int(step - 1)) <= target
-        index = index + below * int(step)
-    return index - row * size
+def poisson(word: Array, table: Array, size: Array, row: Array) -> Array:
+    """Poisson by bisection in a `row` of the flat `table` [rows * size]; cheaper than rejection."""
+    target, first = _top_bits(word), jnp.broadcast_to(row * size, word.shape)
+
+    def halve(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        step, index = state
+        # All ones or all zeros. A comparison would become a branch, which cannot be predicted.
+        is_below = (take(table, index + (step - 1)) - target - 1) >> UNIFORM_BITS
+        return step >> 1, index + (step & is_below)
+
+    _, index = lax.while_loop(lambda state: state[0] > 0, halve, (jnp.int32(size // 2), first))
+    return index - first
 
 
 def _top_bits(word: Array) -> Array:

@@ -89,15 +89,15 @@ class _Bins(Output):
     def _stride(self) -> int:
         return self.length
 
-    def empty(self, counts: Array, room: Room) -> Array:
+    def empty(self, room: Room) -> Array:
         return jnp.zeros(room.rows * self._stride, complex if self.is_complex else float)
 
     def add(self, state: Array, rays: Rays) -> Array:
         tap, gain = self._within(rays.delay * self.per_ns + 0.5, self.length, rays)
         place = rays.row[:, None] * self._stride + tap
-        return state.at[place].add(gain, mode="promise_in_bounds", wrap_negative_indices=False)
+        return state.at[place].add(gain, mode="drop", wrap_negative_indices=False)
 
-    def finish(self, state: Array) -> Array:
+    def finish(self, state: Array, counts: Array) -> Array:
         return state.reshape(-1, self.length)
 
     def _within(self, position: Array, end: int, rays: Rays) -> tuple[Array, Array]:
@@ -128,5 +128,5 @@ class _Filtered(_Bins):
         windows = take(jnp.asarray(self.phases), phase.ravel()) * gain.reshape(-1, 1)
         return add_windows(state, (rays.row[:, None] * self._stride + tap).ravel(), windows)
 
-    def finish(self, state: Array) -> Array:
+    def finish(self, state: Array, counts: Array) -> Array:
         return state.reshape(-1, self._stride)[:, _REACH : _REACH + self.length]

@@ -1,4 +1,4 @@
-"""The clusters of a chunk of realizations: where each starts, how strong and how long it is.
+"""The clusters of some realizations: where each starts, how strong and how long it is.
 
 Counts are drawn at the rates' values and held there, while times scale with the rates. So
 gradients of smooth means are right, up to the energy beyond the depth.
@@ -7,7 +7,6 @@ gradients of smooth means are right, up to the energy beyond the depth.
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
@@ -26,8 +25,25 @@ from uwbjax.simulate.room import Room
 _ARRIVAL, _FADING, _SHADOWING, _COUNT, _GAPS, RAYS, PHASES, FIRST_RAY = range(8)
 
 
+class CountTable(NamedTuple):
+    """The laws of the number of later rays, for each length of a cluster."""
+
+    thresholds: Int[Array, " entries"]
+    size: Int[Array, ""]  # entries for each length; any after them all are padding
+    lacks_tail: Bool[Array, ""]
+
+
+class Job(NamedTuple):
+    """What all chunks of a request share."""
+
+    key: Array  # two words
+    channel: Channel
+    depth: Array
+    table: CountTable | None
+
+
 class Clusters(NamedTuple):
-    """An absent cluster has no rays."""
+    """An absent cluster has no rays, and neither has any after it."""
 
     start: Float[Array, "rows clusters"]  # T [ns]
     level: Float[Array, "rows clusters"]  # ln of the RMS amplitude at lag 0
@@ -35,39 +51,51 @@ class Clusters(NamedTuple):
     rays: Int[Array, "rows clusters"]
     span: Float[Array, "rows clusters"]  # [ns]; Poisson rays are uniform over it
     lags: Float[Array, "rows clusters rays"] | None  # [ns], where rays must be drawn gap by gap
-    overflow: Bool[Array, " rows"]
 
 
-def count_table(channel: Channel, depth: Number, room: Room) -> Array | None:
-    """The laws of the number of later rays, for each length of a cluster, if it is Poisson."""
+class Progress(NamedTuple):
+    """How far the clusters of each row have been drawn."""
+
+    clusters: Int[Array, ""]
+    time: Float[Array, "rows 1"]  # of the last, in units of 1/Λ
+    first: Float[Array, "rows 1"]  # T0 [ns]
+    counted: Float[Array, "rows 1"]  # the time of the process that counts them
+
+
+def no_progress(rows: int) -> Progress:
+    """Before the first cluster."""
+    return Progress(jnp.int32(0), *[jnp.zeros((rows, 1))] * 3)
+
+
+def count_table(channel: Channel, depth: Number, size: int, padded: int) -> CountTable | None:
+    """For `size` counts, in an array that could hold `padded`; None unless they are Poisson."""
     if not isinstance(channel.ray_arrivals, Poisson) or is_gap_by_gap(channel):
         return None
-    return _table(channel.ray_rate, channel.ray_decay, depth, room.rays)
+    longest = lax.stop_gradient(channel.ray_rate * channel.ray_decay * depth)
+    thresholds = random.poisson_table(longest * jnp.arange(1, STEPS + 1) / STEPS, size)
+    flat = jnp.pad(thresholds.ravel(), (0, STEPS * (padded - size)))
+    return CountTable(flat, jnp.int32(size), longest + 5.5 * jnp.sqrt(longest) + 3 > size)
 
 
 def draw_clusters(
-    rows: Address,
-    wanted: Array,
-    channel: Channel,
-    depth: Array,
-    table: Array | None,
-    room: Room,
-    opaque: Array | None,
-) -> Clusters:
-    """The clusters of the realizations at `rows` [rows, 1]. Rows not `wanted` stay empty."""
-    once = partial(computed_once, opaque)
-    shape, is_first = (room.rows, room.clusters), jnp.arange(room.clusters) == 0
+    job: Job, realization: Array, before: Progress, room: Room, opaque: Array | None
+) -> tuple[Clusters, Progress, Bool[Array, " rows"]]:
+    """The next `room.clusters` of each `realization` [rows, 1], and where rays did not fit."""
+    key, channel, depth, table = job
+    once, shape = partial(computed_once, opaque), (len(realization), room.clusters)
+    index = before.clusters + jnp.arange(room.clusters, dtype=jnp.int32)
+    is_first = index == 0
 
     def each(purpose: int) -> Address:
         """In groups of one vector, which the compiler handles best."""
-        row = jnp.asarray(rows.realization)[..., None]
-        cluster = jnp.arange(room.clusters).reshape(-1, LANES)
-        return rows._replace(realization=row, cluster=cluster).branch(purpose)
+        return Address(key, realization[..., None], index.reshape(-1, LANES)).branch(purpose)
 
     gaps = once(lambda: _gaps(each(_ARRIVAL), channel, depth)).reshape(shape)
     arrives = channel.cluster_rate > 0
-    start = once(lambda: running_sum(gaps) / jnp.where(arrives, channel.cluster_rate, 1))
-    since_first, exists = start - start[:, :1], wanted & (is_first | arrives)
+    time, counted = once(lambda: running_sum(gaps) + before.time), before.counted
+    start = once(lambda: time / jnp.where(arrives, channel.cluster_rate, 1))
+    first = jnp.where(before.clusters == 0, start[:, :1], before.first)
+    since_first, exists = start - first, is_first | arrives
     if channel.horizon is None:
         share = lax.stop_gradient(1 - since_first / (channel.cluster_decay * depth))
         exists &= share > 0
@@ -77,12 +105,15 @@ def draw_clusters(
     if channel.cluster_count is not None:
         # max(1, Poisson(mean)), as the arrivals of a unit-rate process before that mean.
         steps = once(lambda: random.exponential(each(_COUNT).bits()[0])).reshape(shape)
-        exists &= (running_sum(steps) < channel.cluster_count) | is_first
+        counted = counted + running_sum(steps)
+        exists &= (counted < channel.cluster_count) | is_first
     share = once(lambda: jnp.where(exists, share, 0))
 
     # A fixed energy rescales the row anyway, and a late first cluster must not underflow.
     level = -(since_first if channel.fixed_energy else start) / (2 * channel.cluster_decay)
-    level += once(lambda: log_amplitude(each(_FADING), channel.cluster_fading_db)).reshape(shape)
+    level += once(lambda: log_amplitude(each(_FADING).bits(), channel.cluster_fading_db)).reshape(
+        shape
+    )
     decay, own_decay = channel.ray_decay, None
     if channel.ray_decay_slope is not None:
         decay = own_decay = decay + channel.ray_decay_slope * start
@@ -93,30 +124,28 @@ def draw_clusters(
     if table is not None:
         word = once(lambda: each(_ARRIVAL).bits()[1]).reshape(shape)
         step, longest = jnp.ceil(share * STEPS), rate * lax.stop_gradient(decay) * depth
-        rays = 1 + random.poisson(word, table, jnp.maximum(step, 1).astype(jnp.int32) - 1)
+        length = jnp.maximum(step, 1).astype(jnp.int32) - 1
+        rays = 1 + random.poisson(word, table.thresholds, table.size, length)
         span = longest * step / STEPS / jnp.where(rate > 0, channel.ray_rate, 1)
-        too_long = longest + 5.5 * jnp.sqrt(longest) + 3 > room.rays  # the table lacks its tail
+        too_long = jnp.broadcast_to(table.lacks_tail, shape[:1])
     elif isinstance(channel.ray_arrivals, Regular):
         rays = jnp.maximum(1, jnp.ceil(span * rate - 1e-3)).astype(jnp.int32)
-        too_long = jnp.any(rays > room.rays, axis=1)
+        too_long = jnp.zeros(shape[:1], bool)
     else:
-        lags = once(lambda: running_sum(_ray_gaps(rows, channel, room, opaque)))
+        address = Address(key, realization[..., None, None], index[:, None, None])
+        lags = once(lambda: running_sum(_ray_gaps(address, channel, room, opaque)))
         rays = jnp.sum(lags < span[..., None], axis=-1, dtype=jnp.int32)
         too_long = jnp.any(rays == room.rays, axis=1)
     rays = once(lambda: jnp.where(share > 0, rays, 0))
-    return Clusters(start, level, own_decay, rays, span, lags, (share[:, -1] > 0) | too_long)
+    after = Progress(before.clusters + room.clusters, time[:, -1:], first, counted[:, -1:])
+    return Clusters(start, level, own_decay, rays, span, lags), after, too_long
 
 
-def row_level(rows: Address, channel: Channel) -> Array:
+def row_level(job: Job, realization: Array) -> Array:
     """ln of the amplitude [rows, 1] that the power and the shadowing give all rays of a row."""
-    flat = rows._replace(realization=jnp.ravel(rows.realization)).branch(_SHADOWING)
-    return (jnp.log(channel.power) / 2 + log_amplitude(flat, channel.shadowing_db))[:, None]
-
-
-@partial(jax.jit, static_argnames="size")
-def _table(rate: Number, decay: Number, depth: Number, size: int) -> Array:
-    longest = lax.stop_gradient(rate * decay * depth)
-    return random.poisson_table(longest * jnp.arange(1, STEPS + 1) / STEPS, size)
+    bits = Address(job.key, realization).branch(_SHADOWING).bits()
+    shadow = log_amplitude(bits, job.channel.shadowing_db)
+    return (jnp.log(job.channel.power) / 2 + shadow)[:, None]
 
 
 def _gaps(address: Address, channel: Channel, depth: Array) -> Array:
@@ -130,18 +159,16 @@ def _gaps(address: Address, channel: Channel, depth: Array) -> Array:
     return -log(chance)
 
 
-def _ray_gaps(rows: Address, channel: Channel, room: Room, opaque: Array | None) -> Array:
+def _ray_gaps(clusters: Address, channel: Channel, room: Room, opaque: Array | None) -> Array:
     """[rows, clusters, rays]: the time from the ray before, for all that there is room for."""
     ray = jnp.arange(room.rays).reshape(-1, LANES)
-    row = jnp.asarray(rows.realization)[..., None, None]
-    cluster = jnp.arange(room.clusters)[:, None, None]
 
     def draw() -> Array:
-        address = rows._replace(realization=row, cluster=cluster, ray=ray).branch(_GAPS)
+        address = clusters._replace(ray=ray).branch(_GAPS)
         gap_word, choice_word = address.bits()
         rate = jnp.maximum(channel.ray_rate, 1e-15)
         if isinstance(mixture := channel.ray_arrivals, MixedPoisson):
             rate = jnp.where(random.uniform(choice_word) < mixture.probability, mixture.rate, rate)
         return jnp.where(ray == 0, 0, random.exponential(gap_word) / rate)
 
-    return computed_once(opaque, draw).reshape(room.rows, room.clusters, room.rays)
+    return computed_once(opaque, draw).reshape(-1, room.clusters, room.rays)

@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 
 from uwbjax.errors import InputError
+from uwbjax.numerics.memory import free_memory
 
 
 def local() -> list[jax.Device]:
@@ -27,12 +28,12 @@ def on_cpu() -> bool:
     return local()[0].platform == "cpu"
 
 
-def memory() -> int:
+def memory() -> float:
     """The bytes that one device can still take."""
     stats = local()[0].memory_stats() or {}
     if "bytes_limit" in stats:
         return stats["bytes_limit"] - stats.get("bytes_in_use", 0)
-    return psutil.virtual_memory().available
+    return min(free_memory(), psutil.virtual_memory().available)  # psutil knows other systems
 
 
 def require(size: float, what: str, remedy: str) -> None:

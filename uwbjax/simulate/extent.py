@@ -40,7 +40,9 @@ class Extent(NamedTuple):
 
 def extent_of(channel: Channel, lost_energy: float, like: Channel | None = None) -> Extent:
     """The extent of `channel`, or of `like` if given."""
-    channel = _concrete(channel, like)
+    given, channel = channel, _concrete(channel, like)
+    if like is not None and not is_traced(given):
+        extent_of(given, lost_energy)  # it is drawn whole, however large, so it has the same limits
     depth, has_horizon = _depth(channel, lost_energy), channel.horizon is not None
     in_depth = channel.cluster_rate * channel.cluster_decay * depth
     later_clusters = min(in_depth, channel.cluster_count or math.inf)

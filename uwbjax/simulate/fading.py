@@ -8,32 +8,33 @@ from uwbjax.model.fading import Fading, Lognormal, Nakagami, RandomNakagami, Ray
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
 from uwbjax.numerics import random
 from uwbjax.numerics.elementary import exp
-from uwbjax.numerics.random import Address
+from uwbjax.numerics.random import Address, Bits
 
 
-def log_amplitude(address: Address, db: Number) -> Array:
+def log_amplitude(bits: Bits, db: Number) -> Array:
     """ln of a lognormal amplitude whose power has mean 1 and deviation `db`."""
     deviation = NEPERS_PER_DB * db
-    return deviation / 2 * random.normal(address.bits()) - deviation**2 / 4
+    return deviation / 2 * random.normal(bits) - deviation**2 / 4
 
 
-def amplitude(address: Address, fading: Fading, level: Array) -> Array:
-    """An amplitude of mean power exp(2·level).
+def amplitude(address: Address, bits: Bits, fading: Fading, level: Array) -> Array:
+    """An amplitude of mean power exp(2·level), from the `bits` at `address`.
 
-    The top 23 bits and the last bit of the first word at `address` stay free for the caller, so
-    that one run of the cipher gives a ray its delay, its sign and its fading.
+    The top 23 bits and the last bit of the first word stay free for the caller, so that
+    one run of the cipher gives a ray its delay, its sign and its fading.
     """
     match fading:
         case Rayleigh():
-            return exp(level) * jnp.sqrt(random.exponential(address.bits()[1]))
+            return exp(level) * jnp.sqrt(random.exponential(bits[1]))
         case Lognormal():
-            return exp(level + log_amplitude(address, fading.db))
+            return exp(level + log_amplitude(bits, fading.db))
         case Nakagami():
             return exp(level) * jnp.sqrt(random.gamma(address.branch(0), fading.m) / fading.m)
         case RandomNakagami():
-            m = exp(fading.log_mean + fading.log_deviation * random.normal(address.bits()))
-            return amplitude(address, Nakagami(m), level)
+            m = exp(fading.log_mean + fading.log_deviation * random.normal(bits))
+            return amplitude(address, bits, Nakagami(m), level)
         case Shadowed():
-            shadow = log_amplitude(address.branch(1), fading.db)
-            return amplitude(address.branch(2), fading.fading, level + shadow)
+            shadow = log_amplitude(address.branch(1).bits(), fading.db)
+            own = address.branch(2)
+            return amplitude(own, own.bits(), fading.fading, level + shadow)
     raise InputError(f"The sampler cannot draw the fading law {type(fading).__name__}.")

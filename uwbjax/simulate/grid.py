@@ -41,7 +41,7 @@ class DelayGrid(eqx.Module):
                 fraction = jnp.where(rays.delay > self.latest, jnp.nan, fraction)
             return cell.ravel(), fraction.ravel(), rays.gain(self.carrier).ravel()
 
-        return self.kernel.spread(state, *computed_once(rays.opaque, place))
+        return self.kernel.spread(state, *computed_once(rays.opaque, place), rays.opaque)
 
     def values(self, state: Array) -> Array:
         """[rows, cells]."""

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Complex, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from uwbjax.numerics import turns
 from uwbjax.simulate.room import Room
@@ -15,22 +15,13 @@ from uwbjax.simulate.room import Room
 class Rays(NamedTuple):
     """One tile. A place that holds no ray has delay and amplitude 0."""
 
-    # Delay + j·amplitude: as one array, the two come out of one loop and share the cipher's work.
-    pair: Complex[Array, "tile block"]
+    delay: Float[Array, "tile block"]  # [ns]
+    amplitude: Float[Array, "tile block"]  # signed, if there is no phase
     phase: Float[Array, "tile block"] | None  # [turns]
-    row: Int[Array, " tile"]
-    place: Int[Array, " tile"]  # of a block's first ray, among all rays of the chunk
+    row: Int[Array, " tile"]  # an empty block's may lie past the last row
+    in_row: Int[Array, " tile"]  # the place of a block's first ray among those of its row
+    in_chunk: Int[Array, " tile"]  # and among all
     opaque: Bool[Array, ""] | None  # see `computed_once`
-
-    @property
-    def delay(self) -> Array:
-        """[ns]."""
-        return self.pair.real
-
-    @property
-    def amplitude(self) -> Array:
-        """Signed, if there is no phase."""
-        return self.pair.imag
 
     def gain(self, carrier: turns.Split | None = None) -> Array:
         """The gains, times exp(-2πj·carrier·delay) if there is a `carrier` [GHz]."""
@@ -43,11 +34,22 @@ class Rays(NamedTuple):
         return lax.complex(self.amplitude * cos, self.amplitude * sin)
 
 
+class Tally(NamedTuple):
+    """What is left when all rays of some rows have been added to an output."""
+
+    state: Any
+    counts: Int[Array, " rows"]  # of rays
+    overflow: Bool[Array, " rows"]
+
+
 class Output(eqx.Module):
     """Something made of the rays of each realization, built up tile by tile."""
 
     # Whether the result is one array [rows, points] that is linear in the gains.
     is_linear: ClassVar[bool] = True
+    # Whether the first axis of the result is the rows; if not, it is their rays.
+    has_rows: ClassVar[bool] = True
+    needs_rays: ClassVar[bool] = True  # or only their number
 
     @property
     @abc.abstractmethod
@@ -65,13 +67,13 @@ class Output(eqx.Module):
         return 32
 
     @abc.abstractmethod
-    def empty(self, counts: Array, room: Room) -> Any:
-        """The state before any ray; `counts` [rows] is the number of rays to come."""
+    def empty(self, room: Room) -> Any:
+        """The state before any ray."""
 
     @abc.abstractmethod
     def add(self, state: Any, rays: Rays) -> Any:
         """The state with one more tile."""
 
     @abc.abstractmethod
-    def finish(self, state: Any) -> Any:
-        """The result: arrays whose first axis is the chunk's rows."""
+    def finish(self, state: Any, counts: Array) -> Any:
+        """The result, a pytree of arrays; `counts` [rows] is the number of rays."""

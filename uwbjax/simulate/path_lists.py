@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Inexact, Int
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.numerics import turns
-from uwbjax.numerics.loops import add_windows, take
+from uwbjax.numerics.loops import add_windows
 from uwbjax.simulate import devices
 from uwbjax.simulate.extent import extent_of
 from uwbjax.simulate.outputs import Output, Rays
@@ -131,68 +131,68 @@ def first_delays(
 
 class _Counts(Output):
     is_linear: ClassVar[bool] = False
+    needs_rays: ClassVar[bool] = False
 
     @property
     def result_bytes(self) -> int:
         return 4
 
-    def empty(self, counts: Array, room: Room) -> Array:
+    def empty(self, room: Room) -> None:
+        return None
+
+    def add(self, state: None, rays: Rays) -> None:
+        return None
+
+    def finish(self, state: None, counts: Array) -> Array:
         return counts
-
-    def add(self, state: Array, rays: Rays) -> Array:
-        return state
-
-    def finish(self, state: Array) -> Array:
-        return state
 
 
 class _Packed(Output):
     """A block's empty places are zero, so adding whole blocks end to end closes the gaps."""
 
     is_linear: ClassVar[bool] = False
+    has_rows: ClassVar[bool] = False
     is_complex: bool = eqx.field(static=True)
 
     @property
     def result_bytes(self) -> int:
         return 4
 
-    def empty(self, counts: Array, room: Room) -> Any:
-        return *self._zeros((room.blocks + 1) * BLOCK), counts
+    def empty(self, room: Room) -> Any:
+        return self._zeros((room.blocks + 1) * BLOCK)
 
     def add(self, state: Any, rays: Rays) -> Any:
-        delay, gain, *rest = state
-        place = jnp.minimum(self._place(rays, *rest), len(delay) - BLOCK)
-        return add_windows(delay, place, rays.delay), add_windows(gain, place, rays.gain()), *rest
+        (delay, gain), place = state, self._place(rays)
+        return add_windows(delay, place, rays.delay), add_windows(gain, place, rays.gain())
 
-    def finish(self, state: Any) -> Any:
-        return state
+    def finish(self, state: Any, counts: Array) -> Any:
+        return *state, counts
 
     def _zeros(self, size: int) -> tuple[Array, Array]:
         return jnp.zeros(size), jnp.zeros(size, complex if self.is_complex else float)
 
-    def _place(self, rays: Rays, *rest: Array) -> Array:
-        return rays.place
+    def _place(self, rays: Rays) -> Array:
+        return rays.in_chunk
 
 
 class _Padded(_Packed):
+    has_rows: ClassVar[bool] = True
     width: int = eqx.field(static=True)
 
     @property
     def result_bytes(self) -> int:
         return 4 * (2 + self.is_complex) * self.width
 
-    def empty(self, counts: Array, room: Room) -> Any:
-        return *self._zeros(room.rows * (self.width + BLOCK)), counts, jnp.cumsum(counts) - counts
+    def empty(self, room: Room) -> Any:
+        return self._zeros(room.rows * (self.width + BLOCK))
 
-    def finish(self, state: Any) -> Paths:
-        delay, gain, counts, _ = state
+    def finish(self, state: Any, counts: Array) -> Paths:
         spoiled = jnp.where(counts > self.width, jnp.nan, 1)[:, None]
-        delay, gain = (x.reshape(len(counts), -1)[:, : self.width] for x in (delay, gain))
+        delay, gain = (x.reshape(len(counts), -1)[:, : self.width] for x in state)
         return Paths(delay, gain * spoiled, counts)
 
-    def _place(self, rays: Rays, *rest: Array) -> Array:
-        in_row = rays.place - take(rest[-1], rays.row)
-        return rays.row * (self.width + BLOCK) + jnp.minimum(in_row, self.width)
+    def _place(self, rays: Rays) -> Array:
+        return rays.row * (self.width + BLOCK) + jnp.minimum(rays.in_row, self.width)
 
 
 def _path_bytes(channel: Channel) -> int:

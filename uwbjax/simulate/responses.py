@@ -103,13 +103,13 @@ class _EvenGrid(Output):
     def row_bytes(self) -> int:
         return 12 * (1 + self.grid.is_complex) * self.grid.cells + self.result_bytes
 
-    def empty(self, counts: Array, room: Room) -> Array:
+    def empty(self, room: Room) -> Array:
         return self.grid.empty(room.rows)
 
     def add(self, state: Array, rays: Rays) -> Array:
         return self.grid.add(state, rays)
 
-    def finish(self, state: Array) -> Array:
+    def finish(self, state: Array, counts: Array) -> Array:
         spectrum, points = jnp.fft.fft(self.grid.values(state)), len(self.correction)
         below, above = spectrum[:, self.grid.cells - points // 2 :], spectrum[:, : -(-points // 2)]
         return jnp.concatenate([below, above], axis=1) * self.correction
@@ -120,7 +120,7 @@ class _RealGrid(_EvenGrid):
 
     first: int = eqx.field(static=True)
 
-    def finish(self, state: Array) -> Array:
+    def finish(self, state: Array, counts: Array) -> Array:
         spectrum = jnp.fft.rfft(self.grid.values(state))
         return spectrum[:, self.first : self.first + len(self.correction)] * self.correction
 
@@ -128,7 +128,7 @@ class _RealGrid(_EvenGrid):
 class _AnyGrid(_EvenGrid):
     """Rays on a grid that spans every delay; `correction` is its whole transform, as a matrix."""
 
-    def finish(self, state: Array) -> Array:
+    def finish(self, state: Array, counts: Array) -> Array:
         return jnp.matmul(self.grid.values(state), self.correction, precision="highest")
 
 
@@ -148,7 +148,7 @@ class _DirectSum(Output):
     def ray_bytes(self) -> int:
         return 96 + 16 * self.points
 
-    def empty(self, counts: Array, room: Room) -> Array:
+    def empty(self, room: Room) -> Array:
         return jnp.zeros((room.rows, self.points), complex)
 
     def add(self, state: Array, rays: Rays) -> Array:
@@ -157,7 +157,7 @@ class _DirectSum(Output):
         size = rays.amplitude[..., None]
         return state.at[rays.row].add(lax.complex((size * cos).sum(1), (size * sin).sum(1)))
 
-    def finish(self, state: Array) -> Array:
+    def finish(self, state: Array, counts: Array) -> Array:
         return state * self.gain
 
 

@@ -6,22 +6,24 @@ from typing import NamedTuple, Self
 from uwbjax.numerics.loops import LANES
 from uwbjax.simulate.extent import RISK, Extent
 
-BLOCK = LANES  # rays of one cluster that are drawn together
+BLOCK = LANES  # rays of one row that an output takes together
 _SMALLEST_TABLE = 256
 
 
 class Room(NamedTuple):
     """The sizes of a chunk of realizations."""
 
-    rows: int  # realizations
-    clusters: int  # in a row; a multiple of LANES
+    rows: int  # realizations that are drawn together
+    clusters: int  # of a row that are drawn together; a multiple of LANES
     rays: int  # in a cluster; a power of two
-    blocks: int  # in the chunk; a multiple of `tile`
-    tile: int  # blocks in one step of the loop
+    blocks: int  # in all rows
     on_cpu: bool
+    tile: int = 0  # blocks in one step, if they are drawn in turn and not abreast
+    groups: int = 1  # in the chunk, of `rows` each
 
     def doubled(self) -> Self:
-        return self._replace(clusters=2 * self.clusters, rays=2 * self.rays, blocks=2 * self.blocks)
+        clusters = self.clusters if self.tile else 2 * self.clusters
+        return self._replace(clusters=clusters, rays=2 * self.rays, blocks=2 * self.blocks)
 
 
 def room_for(extent: Extent, rows: int, on_cpu: bool) -> Room:
@@ -30,7 +32,7 @@ def room_for(extent: Extent, rows: int, on_cpu: bool) -> Room:
     rays = 1 << extent.most_cluster_rays.bit_length()
     blocks = coarse(most_blocks(extent, rows))
     smallest = BLOCK if extent.gap_by_gap else _SMALLEST_TABLE
-    return Room(rows, clusters, max(rays, smallest), blocks, blocks, on_cpu)
+    return Room(rows, clusters, max(rays, smallest), blocks, on_cpu)
 
 
 def most_blocks(extent: Extent, rows: int) -> int:

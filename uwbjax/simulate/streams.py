@@ -4,7 +4,6 @@ A realization depends on the key and its index alone. So a longer run begins wit
 on any number of devices.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from numbers import Integral
@@ -19,25 +18,22 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
 from uwbjax.simulate import devices
-from uwbjax.simulate.clusters import count_table
-from uwbjax.simulate.extent import STEPS, Extent
+from uwbjax.simulate.chunks import draw_chunk
+from uwbjax.simulate.clusters import Job, count_table
+from uwbjax.simulate.extent import Extent
 from uwbjax.simulate.gradients import flag_held_parameters
 from uwbjax.simulate.outputs import Output
-from uwbjax.simulate.rays import Job, draw_chunk
-from uwbjax.simulate.room import BLOCK, Room, coarse, most_blocks, room_for
+from uwbjax.simulate.plans import eager_plan, traced_plan
+from uwbjax.simulate.room import Room
 
 _MOST_REALIZATIONS = 2**32  # an index is one word of the cipher's counter
-_TRACED_CHUNK_BYTES = 2**26
-# On the CPU a chunk is large enough to hide Python, and a tile small enough for the cache.
-_CPU_CHUNK_BYTES = 2**24
-_CPU_CHUNK_BLOCKS = 2**15
-_CPU_CHUNK_ROWS = 2**10
-_CPU_TILE_BYTES = 3 * 2**18
-# Chunks run side by side, one to a core, so XLA need not split their loops as well.
+_PADDED_TABLE = 2**13  # counts; on the CPU, channels with shorter clusters share a compilation
+# Chunks run side by side, one to a core, so XLA need not split their loops as well. And
+# `as_one_kernel` cannot call the library that long reductions would be handed to.
 CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,dot-library-rewriter",
 }
 
 
@@ -81,45 +77,52 @@ def collect(request: Request, output: Output) -> Any:
 def chunks(request: Request, output: Output) -> Iterator[tuple[Any, int]]:
     """Each chunk of `output` in turn, with the number of its rows that were asked for."""
     key, channel, count, start, extent = request
-    local, room = devices.local(), _room(extent, output, count)
-    words, depth = jax.random.bits(key, (2,), jnp.uint32), _depth(request)
-    draw = _compiled(room.on_cpu)
+    local, (room, step) = devices.local(), eager_plan(extent, output, count)
+    draw, numbers = _compiled(room.on_cpu), _strongly_typed((channel, _depth(request)))
     devices.keep_freed_memory()
 
     @cache
-    def placed(device: jax.Device, room: Room) -> tuple[Any, list[Array]]:
-        table = count_table(_strongly_typed(channel), _strongly_typed(depth), room)
-        leaves, structure = jax.tree.flatten(Job(words, channel, depth, table, output))
-        return structure, jax.device_put(_strongly_typed(leaves), device)
+    def placed(device: jax.Device, rays: int) -> tuple[Any, list[Array]]:
+        own_key, own_output = jax.device_put((key, _strongly_typed(output)), device)
+        job = _job(own_key, *numbers, rays, max(rays, _PADDED_TABLE * room.on_cpu))
+        leaves, structure = jax.tree.flatten((job, own_output))
+        return structure, leaves
 
-    def one(first: int, room: Room = room) -> tuple[Any, int]:
-        rows = min(room.rows, int(count) - first)
-        job = placed(local[first // room.rows % len(local)], room)
-        result, overflow = draw(*job, np.array([int(start) + first, rows], np.uint32), room)
+    def one(first: int, most: int = step, room: Room = room) -> tuple[Any, int]:
+        rows = min(most, int(count) - first)
+        job = placed(local[first // step % len(local)], room.rays)
+        sizes = room._replace(rays=0) if room.tile and not extent.gap_by_gap else room
+        result, overflow = draw(*job, np.array([int(start) + first, rows], np.uint32), sizes)
         if np.asarray(overflow).any():
-            return one(first, room.doubled())
+            return one(first, most, room.doubled())
         return result, rows
 
-    yield one(0)  # alone, so that it compiles once
-    yield from devices.in_parallel(one, range(room.rows, count, room.rows))
+    if count <= step:
+        yield one(0)
+    else:
+        one(0, most=0)  # alone, so that it compiles once
+        yield from devices.in_parallel(one, range(0, count, step))
 
 
 def _traced(request: Request, output: Output) -> Any:
     key, channel, count, start, extent = request
-    row_bytes = _checked_row_bytes(extent, output, output.ray_bytes)
-    parts = math.ceil(count / max(1, _TRACED_CHUNK_BYTES // row_bytes))
-    room = room_for(extent, math.ceil(count / parts), devices.on_cpu())
+    room = traced_plan(extent, output, count).room
     channel, depth = flag_held_parameters(channel), jax.lax.stop_gradient(_depth(request))
-    words = jax.random.bits(key, (2,), jnp.uint32)
-    job = Job(words, channel, depth, count_table(channel, depth, room), output)
-    return _all_chunks(job, jnp.asarray(start, jnp.uint32), int(count), room)
+    job = _job(key, channel, depth, room.rays, room.rays)
+    return _all_chunks(job, output, jnp.asarray(start, jnp.uint32), int(count), room)
+
+
+@partial(jax.jit, static_argnames=("rays", "padded"))
+def _job(key: Array, channel: Channel, depth: Array, rays: int, padded: int) -> Job:
+    table = count_table(channel, depth, rays, padded)
+    return Job(jax.random.bits(key, (2,), jnp.uint32), channel, depth, table)
 
 
 @partial(jax.jit, static_argnames=("count", "room"))
-def _all_chunks(job: Job, start: Array, count: int, room: Room) -> Any:
+def _all_chunks(job: Job, output: Output, start: Array, count: int, room: Room) -> Any:
     def one(done: Array) -> Any:
         wanted = jnp.minimum(np.uint32(count) - done, room.rows)
-        result, overflow = draw_chunk(job, start + done, wanted, room)
+        result, overflow = draw_chunk(job, output, start + done, wanted, room)
         return jax.tree.map(partial(_spoiled, overflow), result)
 
     parts = jax.lax.map(jax.checkpoint(one), jnp.arange(0, count, room.rows, dtype=jnp.uint32))
@@ -136,36 +139,6 @@ def _spoiled(overflow: Array, values: Array) -> Array:
 def _depth(request: Request) -> Any:
     horizon = request.channel.horizon
     return request.extent.depth if horizon is None else horizon
-
-
-def _room(extent: Extent, output: Output, count: int) -> Room:
-    if not devices.on_cpu():
-        # An accelerator takes a chunk in one step; a small request need not fill its memory.
-        budget = min(devices.memory() / 16, 2**30)
-        rows = budget / _checked_row_bytes(extent, output, output.ray_bytes)
-        return room_for(extent, _power_of_two(min(rows, 2 * count)), on_cpu=False)
-    rows = _power_of_two(_CPU_CHUNK_BYTES / _checked_row_bytes(extent, output, ray_bytes=1))
-    rows = min(rows, _CPU_CHUNK_ROWS)
-    while rows > 1 and most_blocks(extent, rows) > _CPU_CHUNK_BLOCKS:
-        rows //= 2
-    blocks = max(_CPU_CHUNK_BLOCKS, coarse(most_blocks(extent, rows), bits=1))
-    tile = _power_of_two(_CPU_TILE_BYTES / (BLOCK * output.ray_bytes))
-    return room_for(extent, rows, on_cpu=True)._replace(blocks=blocks, tile=tile)
-
-
-def _checked_row_bytes(extent: Extent, output: Output, ray_bytes: int) -> float:
-    """The working memory for each row of a chunk. It refuses a request if one row is too much."""
-    room = room_for(extent, 1, on_cpu=False)
-    cluster_bytes = 64 + 12 * room.rays * extent.gap_by_gap
-    size = output.row_bytes + ray_bytes * (extent.rays + BLOCK * extent.clusters)
-    size += cluster_bytes * room.clusters
-    least = size + max(ray_bytes, 16) * extent.rays + 12 * STEPS * room.rays
-    devices.require(least, "One realization", "Ask for fewer points, or check the units.")
-    return size
-
-
-def _power_of_two(limit: float) -> int:
-    return 1 << max(0, math.floor(math.log2(limit)))
 
 
 def _is_whole(value: Any) -> bool:
@@ -196,7 +169,8 @@ def _strongly_typed(tree: Any) -> Any:
 def _compiled(on_cpu: bool) -> Callable[..., Any]:
     # Flat arguments, since taking the job apart for every chunk would keep Python busy.
     def draw_chunk_of(structure: Any, leaves: list[Array], rows: Array, room: Room) -> Any:
-        return draw_chunk(structure.unflatten(leaves), rows[0], rows[1], room)
+        job, output = structure.unflatten(leaves)
+        return draw_chunk(job, output, rows[0], rows[1], room)
 
     options = CPU_OPTIONS if on_cpu else None
     return jax.jit(draw_chunk_of, static_argnums=(0, 3), compiler_options=options)

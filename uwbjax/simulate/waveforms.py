@@ -111,13 +111,13 @@ class _Received(Output):
     def row_bytes(self) -> int:
         return 24 * len(self.response)
 
-    def empty(self, counts: Array, room: Room) -> Array:
+    def empty(self, room: Room) -> Array:
         return self.grid.empty(room.rows)
 
     def add(self, state: Array, rays: Rays) -> Array:
         return self.grid.add(state, rays)
 
-    def finish(self, state: Array) -> Array:
+    def finish(self, state: Array, counts: Array) -> Array:
         spectrum = jnp.fft.fft(self.grid.values(state), len(self.response)) * self.response
         lower, upper = jnp.split(spectrum, 2, axis=1)
         samples = jnp.fft.ifft((lower + upper) / 2)[:, : self.length]  # every second cell
