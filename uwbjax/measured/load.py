@@ -99,9 +99,8 @@ def _items(given: Any) -> Iterator[tuple[str, Any]]:
     """Each file and each object, with the name that messages call it by."""
     is_rows = isinstance(given, list | tuple) and bool(given) and _is_numbers(given[0])
     is_many = isinstance(given, list | tuple | set | Iterator) and not is_rows
-    items = (
-        list(sorted(given, key=str) if isinstance(given, set) else given) if is_many else [given]
-    )
+    given = sorted(given, key=str) if isinstance(given, set) else given
+    items = list(given) if is_many else [given]
     if not items:
         raise InputError("Name at least one file or folder to read.")
     seen = set()

@@ -88,10 +88,9 @@ def signals_of(variables: Sequence[Variable]) -> list[Signal]:
         waiting.clear()
         taken = {*partner, *partner.values()}
         for index in (i for i in range(len(names)) if i not in taken):
-            if kinds[index] != "size" or key is keys[0] or names[index].is_response:
-                waiting[key(names[index]), variables[index].values.shape, kinds[index]].append(
-                    index
-                )
+            name, kind = names[index], kinds[index]
+            if kind != "size" or key is keys[0] or name.is_response:
+                waiting[key(name), variables[index].values.shape, kind].append(index)
         for (*common, kind), firsts in list(waiting.items()):
             seconds = waiting.get((*common, {"re": "im", "size": "phase"}.get(kind)), [])
             if len(firsts) == len(seconds) or (key is keys[0] and len(seconds) == 1):

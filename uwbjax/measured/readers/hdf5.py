@@ -73,12 +73,8 @@ def _variables(name: str, dataset: Any, is_matlab: bool) -> Iterator[Variable]:
     attributes = dataset.attrs
     is_bare_dimension = _text(attributes.get("NAME", "")).startswith("This is a netCDF dimension")
     kind = _text(attributes.get("MATLAB_class", ""))
-    if (
-        not dataset.size
-        or is_bare_dimension
-        or "MATLAB_empty" in attributes
-        or kind in ("char", "logical")
-    ):
+    is_empty = not dataset.size or "MATLAB_empty" in attributes
+    if is_empty or is_bare_dimension or kind in ("char", "logical"):
         return
     values = np.asarray(dataset[()])
     if values.dtype.kind in "iuf":
@@ -86,12 +82,10 @@ def _variables(name: str, dataset: Any, is_matlab: bool) -> Iterator[Variable]:
             if key in attributes and (is_missing := np.isin(values, attributes[key])).any():
                 values = np.where(is_missing, np.nan, values)
         if "scale_factor" in attributes or "add_offset" in attributes:
-            values = values * np.float64(attributes.get("scale_factor", 1)) + attributes.get(
-                "add_offset", 0
-            )
-    unit = next(
-        (_text(attributes[key]) for key in attributes if key.lower() in ("units", "unit")), ""
-    )
+            scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+            values = values * np.float64(scale) + offset
+    units = (_text(attributes[key]) for key in attributes if key.lower() in ("units", "unit"))
+    unit = next(units, "")
     # MATLAB stores its arrays by columns, so that HDF5 shows them transposed.
     for variable in variables_of(name, values.T if is_matlab else values):
         dims = _dims(dataset) if variable.values.shape == dataset.shape else ()

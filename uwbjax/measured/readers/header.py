@@ -117,10 +117,10 @@ def _anritsu(above: list[Words], names: list[str]) -> list[str]:
     """Anritsu numbers its traces, as in LOGMAG3, and lists their parameters in a comment."""
     listing = next((w.text for w in above if re.match(r"(?i)PARAMETER\b", w.text)), "")
     parameters = re.findall(r"[^\s,;:\"]+", listing)[1:]
-    traces = [re.fullmatch(r"(?i)[A-Z ]+(\d+)(\.\w+)?", name) for name in names]
-    order = list(dict.fromkeys(trace[1] for trace in traces if trace))
     if not parameters:
         return names
+    traces = [re.fullmatch(r"(?i)[A-Z ]+(\d+)(\.\w+)?", name) for name in names]
+    order = list(dict.fromkeys(trace[1] for trace in traces if trace))
     if len(order) != len(parameters):
         order = [str(number + 1) for number in range(len(parameters))]
     by_trace = dict(zip(order, parameters, strict=True))

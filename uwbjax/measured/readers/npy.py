@@ -29,14 +29,10 @@ def read_npz(archive: zipfile.ZipFile) -> Arrays:
     """Every array of the archive."""
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     arrays = {m.filename.removesuffix(".npy"): _array(read_member(archive, m)) for m in members}
-    variables = [
-        v for n, array in arrays.items() if array is not None for v in variables_of(n, array)
-    ]
-    if not (pickled := [repr(name) for name, array in arrays.items() if array is None]):
-        return Arrays(tuple(variables))
-    return Arrays(
-        tuple(variables), (Caution(f"Left out {listed(pickled)}: {_PICKLED}. {_REMEDY}"),)
-    )
+    plain = {name: array for name, array in arrays.items() if array is not None}
+    pickled = [repr(name) for name in arrays if name not in plain]
+    note = Caution(f"Left out {listed(pickled)}: {_PICKLED}. {_REMEDY}")
+    return Arrays(tuple(variables_of("", plain)), (note,) * bool(pickled))
 
 
 def _array(content: bytes) -> np.ndarray | None:
