@@ -17,6 +17,7 @@ from uwbjax.measured.conditioning.receiver import Profiles, Receiver, aligned, t
 from uwbjax.model.channel import Channel
 from uwbjax.numerics import random, turns
 from uwbjax.numerics.loops import computed_once
+from uwbjax.simulate import devices
 
 MOST_CLUSTERS, MOST_RAYS, MOST_BOTH = 24, 400, 400  # ΛΓ, λγ and their product
 _SIZES = ((2, 32), (7, 60), (25, 60), (2, 410), (7, 205))
@@ -56,7 +57,8 @@ def observed(
     )
     step = 1 / (receiver.taps * receiver.spacing)
     frequency = receiver.center + step * (np.arange(receiver.points) - receiver.points // 2)
-    part, like, described = BATCH * max(1, 2**12 // receiver.points), _size_class(channel), []
+    like = None if devices.on_cpu() else _size_class(channel)
+    part, described = BATCH * max(1, 2**12 // receiver.points), []
     for first in range(start, start + count, part):
         size = min(part, start + count - first)
         responses = np.asarray(
@@ -100,7 +102,7 @@ def _phasor(phase: Array) -> Array:
 
 
 def _size_class(channel: Channel) -> Channel:
-    """One of a few channels at least as large, so that the sampler seldom compiles again."""
+    """One of a few channels at least as large, so that an accelerator seldom compiles again."""
     clusters = channel.cluster_rate * channel.cluster_decay
     rays = channel.ray_rate * channel.ray_decay
     fitting = [size for size in _SIZES if clusters <= size[0] and rays <= size[1]]
