@@ -257,7 +257,6 @@ def test_positive_decibels_are_not_taken_as_linear(refused, stored, level):
         (citi("CAL_SET", "RI", 1, FREQUENCY), "calibration"),
         ("S11 Log Mag\nFrequency (Hz),dB\n3e9,-9\n4e9,-8\n", "only reflections"),
         ("PNT,FREQ1.GHZ,LOGMAG1,FREQ2.GHZ,LOGMAG2\n1,3,-9,3,-60\n2,4,-8,4,-61\n", "variable=2"),
-        ("Frequency (1e9 Hz),re,im\n3.1,1,2\n3.2,2,1\n", "data.unit=GHz"),
         ("pos,freq,re,im\nHall,3,1,2\nhall,4,1,2\nlab,3,2,1\nlab,4,2,1\n", "label misspelt"),
         ("# Created by Octave 8.4.0\n# name: f\n1 2 3\n", "save -v7"),
         (b"\x1f\x8b\x08\0", "gzip"),
@@ -274,3 +273,8 @@ def test_a_folder_with_an_axis_and_with_reflections(tmp_path):
     notes = str(load(tmp_path, domain="frequency", start=3.1, step=0.005).notes)
     assert f"no measurement: {tmp_path / 'freq.npy'}" in notes
     assert f"may be reflections: {tmp_path / 'a_S11.npy'}" in notes
+
+
+def test_a_frequency_far_below_radio_is_doubted(write):
+    data = load(write("a.csv", "Frequency (Hz),re,im\n3.1,1,2\n3.2,2,1\n"))
+    assert any("data.unit=GHz" in note for note in data.notes)

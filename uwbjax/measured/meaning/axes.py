@@ -71,8 +71,11 @@ def converted(variable: Variable, domain: str, hints: Hints, notes: list[str]) -
     size = _SIZES[unit]
     values = grid.in_units(values, size)
     largest = np.abs(values).max()
-    is_low = 0 < largest < 1e-4 and not (hints.unit and domain == "frequency")
-    if is_low or largest > (1e4 if domain == "frequency" else 1e8):
+    is_low = 0 < largest < 1e-4
+    if is_low and domain == "frequency":
+        doubt = f"{variable.name!r} reaches only {largest / size:g} {unit}, far below radio."
+        notes += [Caution(f"{doubt} If that is wrong, add data.unit=GHz.")] * (not hints.unit)
+    elif is_low or largest > (1e4 if domain == "frequency" else 1e8):
         raise InputError(
             f"{variable.name!r} reaches {largest / size:g} {unit}, which is no {domain} of a radio "
             f"channel. Give its true unit: {choice('unit', _units(domain))}."
