@@ -30,6 +30,7 @@ def test_a_law_is_changed_in_part_or_whole():
     [
         ({"ray_fading": "nakagami"}, "needs a value for m"),
         ({"ray_fading": "rice"}, "Unknown ray_fading law 'rice'"),
+        ({"ray_fading": {"lognormal": 3}}, "under the key law"),
         ({"ray_rat": 1}, "Did you mean 'ray_rate'"),
         ({"rise": {"depth": 1}}, "needs a value for time"),
         ({"horizon": 10}, "Give power"),

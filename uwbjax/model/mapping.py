@@ -96,6 +96,9 @@ def _part(name: str, value: Any, base: Any) -> Any:
         return _build(_SHAPES[name], value, base)
     if name not in _LAWS:
         return value
+    if "law" not in value and (base is None or not _LAWS[name].keys().isdisjoint(value)):
+        example = "{law: regular}" if name == "ray_arrivals" else "{law: lognormal, db: 3}"
+        raise InputError(f"{name} must name its law under the key law, as in {example}.")
     law = str(value.get("law", _LAW_NAMES.get(type(base)))).lower()
     if law not in _LAWS[name]:
         raise unknown(f"{name} law", law, _LAWS[name])
