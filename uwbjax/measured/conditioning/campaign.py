@@ -64,7 +64,7 @@ def condition(data: Measurements, options: Conditioning, real_gains: bool = Fals
         share = 1 - is_heard.mean()
         notes.append(f"Left out {share:.1%} of the records: no path is 15 dB over their noise.")
     profiles = Profiles(*(part[is_heard] for part in profiles))
-    report |= _findings(receiver, profiles, data) | {"rms_delay_spread_ns": spread}
+    report |= _findings(receiver, profiles, data)
     return Campaign(
         profiles, position[is_heard], _shortened(receiver), scale, spread, report, notes
     )
@@ -191,6 +191,7 @@ def _findings(receiver: Receiver, profiles: Profiles, data: Measurements) -> dic
         "window": receiver.window,
         "snr_db": _snr_db(receiver, profiles),
         "dynamic_range_db": 10 * np.log10(np.median(profiles.power.max(axis=1))),
+        "rms_delay_spread_ns": typical_spread(receiver, profiles),
     }
     if receiver.of_power or not receiver.align:
         return found
