@@ -261,7 +261,7 @@ def test_positive_decibels_are_not_taken_as_linear(refused, stored, level):
         ("# Created by Octave 8.4.0\n# name: f\n1 2 3\n", "save -v7"),
         (b"\x1f\x8b\x08\0", "gzip"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_what_is_no_channel_or_cannot_be_read_says_so(write, refused, content, cause):
     assert cause in refused(write("a.dat", content))
