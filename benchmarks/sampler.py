@@ -86,10 +86,13 @@ def one_core() -> Iterator[None]:
 def race(calls: Contenders, rounds: int) -> dict[str, float]:
     """The best time of each call [s], and the sampler's time to compile."""
     first = seconds(calls["uwbjax"])
-    best = {name: min(seconds(call) for _ in range(rounds)) for name, call in calls.items()}
-    with one_core():
-        best["one core"] = min(seconds(calls["uwbjax"]) for _ in range(rounds))
-    return best | {"compile": first - best["uwbjax"]}
+    times = []
+    for _ in range(rounds):  # in turn, so that a slow spell of the machine meets them all
+        times.append({name: seconds(call) for name, call in calls.items()})
+        with one_core():
+            times[-1]["one core"] = seconds(calls["uwbjax"])
+    best = {name: min(each[name] for each in times) for name in times[0]}
+    return best | {"compile": max(0, first - best["uwbjax"])}
 
 
 def check_equal_work(channel: uwb.Channel, law: peers.Law, calls: dict[str, Contenders]) -> str:
