@@ -1,8 +1,9 @@
 """How much of the host's memory is at hand."""
 
 import contextlib
-import os
 from pathlib import Path
+
+import psutil
 
 # The files of a container's limit and of its use, and the use that cannot be reclaimed.
 _CGROUPS = (
@@ -13,11 +14,7 @@ _CGROUPS = (
 
 def free_memory() -> float:
     """The bytes that this process may still take, within its container's limit if it has one."""
-    free = [float("inf")]
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(OSError, ValueError):
-        free.append(1024 * _entry("/proc/meminfo", "MemAvailable:"))
+    free = [psutil.virtual_memory().available]
     for limit_file, use_file, key in _CGROUPS:
         with contextlib.suppress(OSError, ValueError):
             limit = int(Path("/sys/fs/cgroup", limit_file).read_text())

@@ -11,7 +11,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import psutil
 
 from uwbjax.errors import InputError
 from uwbjax.numerics.memory import free_memory
@@ -33,7 +32,7 @@ def memory() -> float:
     stats = local()[0].memory_stats() or {}
     if "bytes_limit" in stats:
         return stats["bytes_limit"] - stats.get("bytes_in_use", 0)
-    return min(free_memory(), psutil.virtual_memory().available)  # psutil knows other systems
+    return free_memory()
 
 
 def require(size: float, what: str, remedy: str) -> None:
