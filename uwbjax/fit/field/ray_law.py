@@ -34,8 +34,8 @@ def simplest(found: Match, space: Space) -> tuple[np.ndarray, Channel, str]:
         (f"Nakagami (m = {max(point[RAY_LAW], 0.01) ** -2:.2g}) times lognormal", mixed),
     ][chosen]
     note = (
-        f"No channel gives the rays' fading law. The estimates take it as {name}, the simplest "
-        "that fits. The intervals allow for every Nakagami or lognormal law, and their products. "
-        "That leaves λ wide or open; if you know the law, give it with channel=."
+        f"No channel gives the rays' fading law. The estimates take it as {name}, which matches "
+        "best for its number of parameters. The intervals allow for every Nakagami or lognormal "
+        "law, and their products. That leaves λ wide; if you know the law, give it with channel=."
     )
     return point, channel.replace(ray_fading=fading), note
