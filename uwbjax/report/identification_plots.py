@@ -87,5 +87,5 @@ def _frame(axis: Any, delay: np.ndarray, level: np.ndarray) -> None:
     axis.set_ylim(floor - 5, level.max() + 4)
     # A fifth of the way up, so that the ripple of a noisy floor does not count.
     if len(clear := delay[level > floor + max(3, (level.max() - floor) / 5)]) > 1:
-        margin = np.ptp(clear) / 4
+        margin = np.ptp(clear) * 0.8
         axis.set_xlim(max(delay[0], clear[0] - margin), min(delay[-1], clear[-1] + margin))
