@@ -105,7 +105,7 @@ CASES: dict[str, tuple[Callable[[Path, int], Path], int]] = {
 
 def growth(names: Iterable[str] = CASES) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, which counts as CPU time
-    multiprocessing.set_forkserver_preload(["benchmarks.reading"])
+    multiprocessing.set_forkserver_preload(["__main__"])
     for name in names:
         write, small = CASES[name]
         with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
