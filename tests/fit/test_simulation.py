@@ -4,11 +4,15 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import uwbjax as uwb
 from benchmarks.plain_channels import FIELD_BAND
 from uwbjax.fit.field import reuse
+from uwbjax.fit.field.statistics import of_campaign, statistics
+from uwbjax.fit.intervals import Region
 from uwbjax.measured.channel_file import read_channel
+from uwbjax.measured.conditioning.campaign import condition
 
 TRUTH = {"cluster_rate": 0.0233, "ray_rate": 2.5, "cluster_decay": 7.1, "ray_decay": 4.3}
 FAMILY = uwb.preset("cm3")  # CM1's fading, and none of its rates or decays
@@ -37,18 +41,32 @@ def test_the_four_parameters_are_found(result):
     assert result.channel.ray_fading == FAMILY.ray_fading
 
 
+def test_a_systematic_margin_adds_in_quadrature():
+    region = Region(np.array([-3.0, -1]), np.array([0.0, 2]), np.zeros((1, 2)))
+    wide = region.widened(np.zeros(2), np.array([4.0, 0]))
+    assert (wide.low.tolist(), wide.high.tolist()) == ([-5, -1], [4, 2])
+
+
 def test_scale_and_tap_change_neither_verdict_nor_fit(field, result):
     taps, delay = np.fft.ifft(field("cm1", 300).values), np.arange(501) * 500 / 501
     taps *= np.exp(-2j * np.pi * 250 * np.arange(501) / 501)  # baseband, as a radio logs them
-    first, second = (
-        uwb.identify(uwb.Measurements.from_impulse_response(delay, values), channel=FAMILY)
+    variants = [
+        uwb.Measurements.from_impulse_response(delay, values)
         for values in (1e-9 * np.roll(taps, 241, axis=1), 1e6 * np.roll(taps, 250, axis=1))
+    ]
+    # The fit sees only these means; a shift of 9 taps is no whole number of its own, finer taps.
+    first, second = (
+        of_campaign(condition(data, uwb.Conditioning()), statistics).plain for data in variants
     )
-    assert first.verdict == second.verdict == result.verdict
-    for name in TRUTH:
-        found = result.parameters[name]
-        same = pytest.approx(found.estimate, abs=(found.high - found.low) / 8)  # half an error
-        assert [first.parameters[name].estimate, second.parameters[name].estimate] == [same, same]
+    assert (abs((first - second).mean(axis=0)) < 4 * stats.sem(first - second) + 1e-6).all()
+    # Its simulations add a third of a standard error, so two runs differ by half of one: a quarter
+    # of the way to the interval's end.
+    for data in variants:
+        found = uwb.identify(data, channel=FAMILY)
+        assert found.verdict == result.verdict
+        for name in TRUTH:
+            bounds = result.parameters[name]
+            assert bounds.low < found.parameters[name].estimate < bounds.high
 
 
 def test_an_emulator_read_from_disk_gives_the_same_answer(field, kept, result, monkeypatch):

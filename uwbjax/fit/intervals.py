@@ -25,6 +25,11 @@ class Region(NamedTuple):
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
         return Region(low, high, np.vstack([self.points, other.points]))
 
+    def widened(self, point: np.ndarray, margins: np.ndarray) -> "Region":
+        """With an independent error of each of `margins` added to both sides of `point`."""
+        below, above = np.hypot([point - self.low, self.high - point], margins)
+        return Region(point - below, point + above, self.points)
+
 
 def profiled(
     solver: Callable[[np.ndarray, Box], Fits],

@@ -29,6 +29,8 @@ from uwbjax.numerics.resampling import by_position, resampled_means
 
 FEWEST_POSITIONS = 10
 _SHALLOW_DB = 20
+# Relative, in the decays. No number of positions removes it: Γ has been seen 0.7 to 1.1 % high.
+_SYSTEMATIC = np.array([0, 0, 0.015, 0.015, 0, 0, 0])
 _OF_CLUSTERS = ("cluster_rate", "cluster_decay", "cluster_fading_db")
 
 
@@ -131,7 +133,7 @@ def _estimates(
     profiled = partial(
         intervals.profiled, found.solve, found.fits, box, others=plain_fits(found, box)
     )
-    region = region.including(profiled(intervals.CUTOFF * widening))
+    region = region.including(profiled(intervals.CUTOFF * widening)).widened(point, _SYSTEMATIC)
     estimates = intervals.estimates(NAMES, values_of, point, region, box)
     if not (box.free[RAY_RATE] and box.free[RAY_SPREAD]):
         return estimates
