@@ -15,7 +15,7 @@ from uwbjax.fit.field.curves import compared
 from uwbjax.fit.field.emulator import Emulator
 from uwbjax.fit.field.goodness import GROSS_MISFIT, LEVEL, Goodness, goodness, slack_for
 from uwbjax.fit.field.matching import Match, match
-from uwbjax.fit.field.ray_law import plain_fits, simplest
+from uwbjax.fit.field.ray_law import PlainFits, plain_fits, simplest
 from uwbjax.fit.field.reuse import emulator_for
 from uwbjax.fit.field.space import ANY_FADING, NAMES, RAY_SPREAD, Space, space_for, values_of
 from uwbjax.fit.field.statistics import of_campaign, statistics
@@ -62,14 +62,14 @@ def by_simulation(
     values = by_position(emulator.of(of_campaign(campaign, statistics)), campaign.position)
     found, fit, widening = _matched(key, rng, campaign, values, space, emulator, progress)
     point, notes = found.fits.best()[0], campaign.notes
-    best = space.channel(point)
+    best, plain = space.channel(point), plain_fits(found, space.box)
     if channel is None:
-        point, best, law = simplest(found, space)
+        point, best, law = simplest(found, plain, space)
         notes = [*notes, law]
 
     progress("Finding the intervals", 0.93)
     if is_tested := len(values) >= FEWEST_POSITIONS:
-        estimates = _estimates(rng, found, values, space.box, point, widening)
+        estimates = _estimates(rng, found, plain, values, space.box, point, widening)
         warnings = _misfit(fit) + _edges(point, space)
     else:
         estimates = intervals.estimates(NAMES, values_of, point, None, space.box)
@@ -123,6 +123,7 @@ def _matched(
 def _estimates(
     rng: np.random.Generator,
     found: Match,
+    plain: PlainFits,
     values: np.ndarray,
     box: Box,
     point: np.ndarray,
@@ -130,9 +131,7 @@ def _estimates(
 ) -> dict[str, Estimate]:
     errors = resampled_means(rng, values - values.mean(axis=0), len(values), intervals.REPLICAS)
     region = intervals.percentiles(found.solve(found.fits.best()[0], box, errors).points)
-    profiled = partial(
-        intervals.profiled, found.solve, found.fits, box, others=plain_fits(found, box)
-    )
+    profiled = partial(intervals.profiled, found.solve, found.fits, box, others=plain)
     region = region.including(profiled(intervals.CUTOFF * widening)).widened(point, _SYSTEMATIC)
     estimates = intervals.estimates(NAMES, values_of, point, region, box)
     if not (box.free[RAY_RATE] and box.free[RAY_SPREAD]):

@@ -6,32 +6,34 @@ from uwbjax.fit.field.matching import Match
 from uwbjax.fit.field.space import RAY_LAW, RAY_SPREAD, Space
 from uwbjax.fit.search import Box
 from uwbjax.model.channel import Channel
-from uwbjax.model.fading import Lognormal, Rayleigh, Shadowed
+from uwbjax.model.fading import Lognormal, Nakagami, Rayleigh, Shadowed
 
 _PER_PARAMETER = 1.9  # about Akaike's price, and two of them stay inside a 95 % interval
 
+PlainFits = list[tuple[np.ndarray, np.ndarray]]
 
-def plain_fits(found: Match, box: Box) -> list[tuple[np.ndarray, np.ndarray]]:
+
+def plain_fits(found: Match, box: Box) -> PlainFits:
     """The best point and its cost with Rayleigh rays, then with lognormal; none if it is given."""
     boxes = box.holding(RAY_LAW, 1).holding(RAY_SPREAD, 0), box.holding(RAY_LAW, 0)
     return [found.solve(found.fits.points, held).best() for held in boxes if box.free[RAY_LAW]]
 
 
-def simplest(found: Match, space: Space) -> tuple[np.ndarray, Channel, str]:
+def simplest(found: Match, plain: PlainFits, space: Space) -> tuple[np.ndarray, Channel, str]:
     """The best point with Rayleigh or lognormal rays, unless others fit clearly better.
 
     With it come its channel, and a note that says what was chosen.
     """
-    fits = [*plain_fits(found, space.box), found.fits.best()]
+    fits = [*plain, found.fits.best()]
     chosen = int(np.argmin([cost + _PER_PARAMETER * free for free, (_, cost) in enumerate(fits)]))
     point = fits[chosen][0]
     channel = space.channel(point)
     mixed = channel.ray_fading
-    assert isinstance(mixed, Shadowed)
+    assert isinstance(mixed, Shadowed) and isinstance(mixed.fading, Nakagami)
     name, fading = [
         ("Rayleigh", Shadowed(Rayleigh(), 0)),  # every choice has the `db` of `ray_fading_db`
         ("lognormal", Lognormal(mixed.db)),
-        (f"Nakagami (m = {max(point[RAY_LAW], 0.01) ** -2:.2g}) times lognormal", mixed),
+        (f"Nakagami (m = {mixed.fading.m:.2g}) times lognormal", mixed),
     ][chosen]
     note = (
         f"No channel gives the rays' fading law. The estimates take it as {name}, which matches "
