@@ -67,14 +67,6 @@ def test_gamma_and_the_slope_of_its_mean(shape):
     assert abs(slope.mean() - 1) < 4 * stats.sem(slope) + 1e-5
 
 
-def test_the_poisson_table_and_its_search():
-    means = np.array([0, 1e-3, 0.7, 30, 1500])
-    table = jax.jit(random.poisson_table, static_argnums=1)(jnp.array(means), 2048)
-    exact = stats.poisson.cdf(np.arange(2048), means[:, None])
-    np.testing.assert_allclose(table / 2**random.UNIFORM_BITS, exact, atol=2e-6)
-    word = MANY.bits()[0]
-    for row, thresholds in enumerate(np.asarray(table)):
-        expected = np.searchsorted(thresholds, word >> 9, side="right")
-        np.testing.assert_array_equal(
-            jax.jit(random.poisson)(word, table.ravel(), 2048, row), expected
-        )
+def test_bits_made_in_stages_are_the_same():
+    staged = jax.jit(lambda opaque: random.bits_in_stages(opaque, lambda: MANY))(True)
+    np.testing.assert_array_equal(staged, MANY.bits())

@@ -5,6 +5,8 @@ Threefry-2x32, written out here because JAX's form runs as a loop on the CPU, te
 and cannot fuse with what uses it.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Self
 
 import jax
@@ -12,16 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
-from scipy.special import gammaln, xlogy
 
 from uwbjax.numerics.elementary import exp, log
-from uwbjax.numerics.loops import take
+from uwbjax.numerics.loops import computed_once
 from uwbjax.numerics.turns import polynomial, small_sin
 
 Bits = tuple[Array, Array]
 
 UNIFORM_BITS = 23
 LARGEST_EXPONENTIAL = (UNIFORM_BITS + 1) * float(np.log(2))
+_ROUNDS = range(20)
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 
 
@@ -38,18 +40,38 @@ class Address(NamedTuple):
         """Independent draws at the same indices, for another use. `number` is below 63."""
         return self._replace(purpose=self.purpose * 64 + number + 1)
 
-    def bits(self) -> Bits:
-        """Two random words for each index."""
+    def bits(self, rounds: range = _ROUNDS, begun: Bits | None = None) -> Bits:
+        """Two random words for each index. They can be made in parts: see `bits_in_stages`."""
         realization, cluster, ray, purpose = (jnp.asarray(i, jnp.uint32) for i in self[1:])
-        return threefry((self.key[0] + purpose, self.key[1] + cluster), (realization, ray))
+        key = self.key[0] + purpose, self.key[1] + cluster
+        return threefry(key, begun or (realization, ray), rounds)
 
 
-@jax.jit
-def threefry(key: Bits, counter: Bits) -> Bits:
-    """Threefry-2x32 with 20 rounds (Salmon et al., 2011)."""
+def bits_in_stages(opaque: Array, address: Callable[[], Address]) -> Bits:
+    """`address().bits()`, faster on the CPU. For `opaque`, see `computed_once`.
+
+    A round must wait for the one before. In loops of half the rounds, the processor sees far
+    enough ahead to work on the next vector meanwhile.
+    """
+
+    def stage(rounds: range, begun: Array | None) -> Array:
+        words = address().bits(rounds, None if begun is None else unpacked(begun))
+        # As one array, or the loop would run once for each word.
+        return lax.complex(*(lax.bitcast_convert_type(word, jnp.float32) for word in words))
+
+    def unpacked(pair: Array) -> Bits:
+        return pair.real.view(jnp.uint32), pair.imag.view(jnp.uint32)
+
+    half = computed_once(opaque, lambda: stage(_ROUNDS[:10], None))
+    return unpacked(computed_once(opaque, lambda: stage(_ROUNDS[10:], half)))
+
+
+@partial(jax.jit, static_argnames="rounds")
+def threefry(key: Bits, words: Bits, rounds: range = _ROUNDS) -> Bits:
+    """Threefry-2x32 with 20 rounds (Salmon et al., 2011), of a counter of two `words`."""
     schedule = (*key, key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
-    x, y = counter[0] + key[0], counter[1] + key[1]
-    for index in range(20):
+    x, y = (words[0] + key[0], words[1] + key[1]) if rounds.start == 0 else words
+    for index in rounds:
         rotation = _ROTATIONS[index % 8]
         x = x + y
         y = ((y << rotation) | (y >> (32 - rotation))) ^ x
@@ -61,7 +83,7 @@ def threefry(key: Bits, counter: Bits) -> Bits:
 
 def uniform(word: Array) -> Array:
     """Uniform on (0, 1), from a word's top 23 bits."""
-    return (_top_bits(word).astype(float) + 0.5) * 2.0**-UNIFORM_BITS
+    return (top_bits(word).astype(float) + 0.5) * 2.0**-UNIFORM_BITS
 
 
 def exponential(word: Array) -> Array:
@@ -112,33 +134,6 @@ def _gamma_of_shape(shape: Array, drawn: Array) -> Array:
 _gamma_of_shape.defjvps(lambda dot, _, shape, x: dot * lax.random_gamma_grad(shape, x), None)
 
 
-def poisson_table(means: Array, size: int) -> Array:
-    """Distribution functions [len(means), size] on the scale of 23-bit words.
-
-    `size` is a power of two, beyond which no mean has any mass to speak of.
-    """
-    k = np.arange(size)
-    excess = means[:, None] - k
-    # ln pmf, arranged around its peak so that float32 loses nothing to cancellation.
-    peak = xlogy(k, k) - k - gammaln(k + 1)
-    log_pmf = jax.scipy.special.xlog1py(k, excess / np.maximum(k, 1)) - excess + peak
-    cdf = jnp.cumsum(jnp.exp(log_pmf), axis=1)
-    return jnp.round(cdf / cdf[:, -1:] * 2**UNIFORM_BITS).astype(jnp.int32)
-
-
-def poisson(word: Array, table: Array, size: Array, row: Array) -> Array:
-    """Poisson by bisection in a `row` of the flat `table` [rows * size]; cheaper than rejection."""
-    target, first = _top_bits(word), jnp.broadcast_to(row * size, word.shape)
-
-    def halve(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        step, index = state
-        # All ones or all zeros. A comparison would become a branch, which cannot be predicted.
-        is_below = (take(table, index + (step - 1)) - target - 1) >> UNIFORM_BITS
-        return step >> 1, index + (step & is_below)
-
-    _, index = lax.while_loop(lambda state: state[0] > 0, halve, (jnp.int32(size // 2), first))
-    return index - first
-
-
-def _top_bits(word: Array) -> Array:
+def top_bits(word: Array) -> Array:
+    """A whole number below 2²³."""
     return (word >> (32 - UNIFORM_BITS)).astype(jnp.int32)

@@ -5,6 +5,8 @@ waste most of the work, so they are cut into blocks and packed end to end. What 
 cluster is looked up once a block.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,14 +17,14 @@ from uwbjax.numerics.loops import LANES, computed_once, running_sum, take
 from uwbjax.numerics.random import Address
 from uwbjax.simulate.clusters import Clusters, Job, draw_clusters, no_progress
 from uwbjax.simulate.outputs import Output, Rays, Tally
-from uwbjax.simulate.rays import draw_phases, draw_rays, ray_bits
+from uwbjax.simulate.rays import draw_phases, draw_rays, ray_address
 from uwbjax.simulate.room import BLOCK, Room
 
 
 def abreast(
-    job: Job, first: Array, wanted: Array, level: Array, output: Output, room: Room
+    job: Job, first: Array, wanted: Array, room: Room, level: Array, output: Output, state: Any
 ) -> Tally:
-    """Add to `output` the `wanted` realizations from `first` on, at their `level` [rows, 1]."""
+    """Add to `state` the `wanted` realizations from `first` on, at their `level` [rows, 1]."""
     opaque = job.depth > 0 if room.on_cpu else None
     row = jnp.arange(room.rows, dtype=jnp.uint32)[:, None]
     clusters, _, too_long = draw_clusters(job, first + row, no_progress(room.rows), room, opaque)
@@ -31,7 +33,7 @@ def abreast(
     tile, used = _tile(job, first, clusters, room, opaque)
     too_long = (too_long & (row[:, 0] < wanted)) | jnp.any(rays > room.rays, axis=1)
     overflow = too_long | (rays[:, -1] > 0) | (used > room.blocks)
-    return Tally(output.add(output.empty(room), tile), rays.sum(axis=1, dtype=jnp.int32), overflow)
+    return Tally(output.add(state, tile), rays.sum(axis=1, dtype=jnp.int32), overflow)
 
 
 def _tile(
@@ -60,7 +62,7 @@ def _tile(
             own = own._replace(lags=lags.at[slot, block[:, 0]].get(mode="clip"))
         place = address()
         # As one array, the two come out of one loop and share the cipher's work.
-        drawn = draw_rays(place, ray_bits(place), job.channel, own, place.ray < own.rays)
+        drawn = draw_rays(place, ray_address(place).bits(), job.channel, own, place.ray < own.rays)
         return lax.complex(*drawn).ravel()
 
     pair, phase = computed_once(opaque, pairs).reshape(-1, BLOCK), None

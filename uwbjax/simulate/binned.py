@@ -15,8 +15,9 @@ from uwbjax.simulate.axes import tap_count
 from uwbjax.simulate.extent import extent_of
 from uwbjax.simulate.gradients import flag_rates
 from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.request import Request
 from uwbjax.simulate.room import Room
-from uwbjax.simulate.streams import Request, collect
+from uwbjax.simulate.streams import collect
 
 _REACH = 10  # taps on either side of the centre of the committee's filter
 

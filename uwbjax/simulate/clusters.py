@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 from uwbjax.model.arrivals import MixedPoisson, Poisson, Regular
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
-from uwbjax.numerics import random
+from uwbjax.numerics import poisson, random
 from uwbjax.numerics.elementary import log
 from uwbjax.numerics.loops import LANES, computed_once, running_sum
 from uwbjax.numerics.random import Address
@@ -28,8 +28,7 @@ _ARRIVAL, _FADING, _SHADOWING, _COUNT, _GAPS, RAYS, PHASES, FIRST_RAY = range(8)
 class CountTable(NamedTuple):
     """The laws of the number of later rays, for each length of a cluster."""
 
-    thresholds: Int[Array, " entries"]
-    size: Int[Array, ""]  # entries for each length; any after them all are padding
+    laws: poisson.Table
     lacks_tail: Bool[Array, ""]
 
 
@@ -72,9 +71,8 @@ def count_table(channel: Channel, depth: Number, size: int, padded: int) -> Coun
     if not isinstance(channel.ray_arrivals, Poisson) or is_gap_by_gap(channel):
         return None
     longest = lax.stop_gradient(channel.ray_rate * channel.ray_decay * depth)
-    thresholds = random.poisson_table(longest * jnp.arange(1, STEPS + 1) / STEPS, size)
-    flat = jnp.pad(thresholds.ravel(), (0, STEPS * (padded - size)))
-    return CountTable(flat, jnp.int32(size), longest + 5.5 * jnp.sqrt(longest) + 3 > size)
+    laws = poisson.table(longest * jnp.arange(1, STEPS + 1) / STEPS, size, padded)
+    return CountTable(laws, longest + 5.5 * jnp.sqrt(longest) + 3 > size)
 
 
 def draw_clusters(
@@ -122,10 +120,13 @@ def draw_clusters(
     span, lags = lax.stop_gradient(decay * depth) * share, None
     rate = lax.stop_gradient(channel.ray_rate)
     if table is not None:
-        word = once(lambda: each(_ARRIVAL).bits()[1]).reshape(shape)
         step, longest = jnp.ceil(share * STEPS), rate * lax.stop_gradient(decay) * depth
-        length = jnp.maximum(step, 1).astype(jnp.int32) - 1
-        rays = 1 + random.poisson(word, table.thresholds, table.size, length)
+
+        def target() -> Array:
+            length = jnp.maximum(jnp.ceil(share * STEPS), 1).astype(jnp.int32) - 1
+            return poisson.target(each(_ARRIVAL).bits()[1].reshape(shape), length)
+
+        rays = 1 + poisson.count_at(once(target), table.laws)
         span = longest * step / STEPS / jnp.where(rate > 0, channel.ray_rate, 1)
         too_long = jnp.broadcast_to(table.lacks_tail, shape[:1])
     elif isinstance(channel.ray_arrivals, Regular):

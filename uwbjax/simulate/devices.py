@@ -1,7 +1,5 @@
-"""The devices at hand, their memory, and how chunks are joined on them."""
+"""The devices at hand, their memory, and the threads that keep them busy."""
 
-import itertools
-import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -9,7 +7,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from uwbjax.errors import InputError
@@ -72,33 +69,5 @@ def in_parallel(function: Callable[[int], Any], items: range) -> Iterator[Any]:
             yield ahead.popleft().result()
 
 
-def join(parts: Iterator[tuple[Any, int]], total: int) -> Any:
-    """The leading rows of each (pytree, rows) in `parts`, as one pytree of `total` rows."""
-    first = next(parts)
-    parts = itertools.chain([first], parts)
-    if (device := local()[0]).platform != "cpu":
-        trimmed = [jax.tree.map(lambda leaf, n=rows: leaf[:n], part) for part, rows in parts]
-        return jax.tree.map(
-            lambda *leaves: jnp.concatenate(leaves), *jax.device_put(trimmed, device)
-        )
-    # The CPU shares memory with NumPy, so each chunk is copied once and then freed.
-    leaves, structure = jax.tree.flatten(first[0])
-    wholes = [_aligned((total, *leaf.shape[1:]), leaf.dtype) for leaf in leaves]
-    filled = 0
-    for part, rows in parts:
-        for whole, leaf in zip(wholes, jax.tree.leaves(part), strict=True):
-            whole[filled : filled + rows] = np.asarray(leaf)[:rows]
-        filled += rows
-    adopted = jax.device_put([whole[:filled] for whole in wholes], may_alias=True)
-    return jax.tree.unflatten(structure, adopted)
-
-
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """An empty array on the 64-byte boundary that XLA needs to adopt it without a copy."""
-    size = math.prod(shape) * dtype.itemsize
-    raw = np.empty(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

@@ -1,7 +1,10 @@
 """Rays spread onto an even grid of delays, from which band-limited outputs are made."""
 
+from functools import reduce
+
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array
 
@@ -21,6 +24,8 @@ class DelayGrid(eqx.Module):
     is_complex: bool = eqx.field(static=True, default=True)
     # [ns] If the grid must not wrap: a later ray, of a channel that outgrew `like`, gives NaN.
     latest: float | None = None
+    # Of each row. Rays take turns, since the CPU stalls on cells that overlap those just written.
+    copies: int = eqx.field(static=True, default=1)
 
     @property
     def ray_bytes(self) -> int:
@@ -29,17 +34,21 @@ class DelayGrid(eqx.Module):
 
     def empty(self, rows: int) -> Array:
         """The flat state. A row runs past its period, so that no ray's cells need wrap."""
-        return jnp.zeros(rows * (self.cells + self.kernel.width) * (1 + self.is_complex))
+        return jnp.zeros(
+            rows * self.copies * (self.cells + self.kernel.width) * (1 + self.is_complex)
+        )
 
     def add(self, state: Array, rays: Rays) -> Array:
         def place() -> tuple[Array, Array, Array]:
             whole, fraction = turns.product(rays.delay, self.per_ns)
             wrapped = whole - self.cells * jnp.floor((whole + 0.5) / self.cells)
             cell = jnp.clip(wrapped.astype(jnp.int32), 0, self.cells - 1)
-            cell += rays.row[:, None] * (self.cells + self.kernel.width)
+            stride = self.cells + self.kernel.width
+            cell = jnp.ravel(cell + rays.row[:, None] * (self.copies * stride))
+            cell += np.arange(len(cell), dtype=np.int32) % self.copies * stride
             if self.latest is not None:
                 fraction = jnp.where(rays.delay > self.latest, jnp.nan, fraction)
-            return cell.ravel(), fraction.ravel(), rays.gain(self.carrier).ravel()
+            return cell, fraction.ravel(), rays.gain(self.carrier).ravel()
 
         return self.kernel.spread(state, *computed_once(rays.opaque, place), rays.opaque)
 
@@ -47,5 +56,6 @@ class DelayGrid(eqx.Module):
         """[rows, cells]."""
         if self.is_complex:
             state = lax.complex(*state.reshape(-1, 2).T)
-        grid = state.reshape(-1, self.cells + self.kernel.width)
+        copies = state.reshape(-1, self.copies, self.cells + self.kernel.width)
+        grid = reduce(jnp.add, jnp.unstack(copies, axis=1))
         return grid[:, : self.cells].at[:, : self.kernel.width].add(grid[:, self.cells :])

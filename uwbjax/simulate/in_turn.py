@@ -2,7 +2,7 @@
 
 A compiled loop walks over the clusters that exist, a vector at a time, and marks which ray each
 place of a tile is to hold. So no size depends on how many there are, and no cluster is padded.
-A row begins a new block, so that its sums round alike in any chunk.
+A row that is summed begins a new block, so that it rounds alike in any chunk.
 """
 
 from typing import Any, NamedTuple
@@ -13,15 +13,15 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from uwbjax.numerics.loops import as_one_kernel, computed_once, set_window, window
-from uwbjax.numerics.random import Address
+from uwbjax.numerics.loops import as_one_kernel, set_window, window
+from uwbjax.numerics.random import Address, bits_in_stages
 from uwbjax.simulate.clusters import Clusters, Job, Progress, draw_clusters, no_progress
 from uwbjax.simulate.extent import is_gap_by_gap
 from uwbjax.simulate.outputs import Output, Rays, Tally
-from uwbjax.simulate.rays import draw_phases, draw_rays, ray_bits
+from uwbjax.simulate.rays import draw_phases, draw_rays, ray_address
 from uwbjax.simulate.room import BLOCK, Room
 
-_RUN = 64  # places marked in one step; the compiler writes fewer one by one, not as vectors
+_RUN = 48  # places marked in one step; the compiler writes fewer one by one, not as vectors
 
 
 class _Pen(NamedTuple):
@@ -35,7 +35,7 @@ class _Pen(NamedTuple):
 class _Walk(NamedTuple):
     row: Int[Array, ""]
     origin: Int[Array, ""]  # the place of the row's first ray; negative if in an earlier tile
-    before: Int[Array, ""]  # the rays of the earlier rows
+    drawn: Int[Array, ""]  # the places of the earlier tiles
     progress: Progress  # up to the pen's vector of clusters
     pen: _Pen
     counts: Int[Array, " rows"]
@@ -59,15 +59,15 @@ class _Blocks(NamedTuple):
 
     row: Int[Array, " tile"]
     origin: Int[Array, " tile"]
-    before: Int[Array, " tile"]
 
 
 def in_turn(
-    job: Job, first: Array, wanted: Array, level: Array, output: Output, room: Room
+    job: Job, first: Array, wanted: Array, room: Room, level: Array, output: Output, state: Any
 ) -> Tally:
-    """Add to `output` the `wanted` realizations from `first` on, at their `level` [rows, 1]."""
+    """Add to `state` the `wanted` realizations from `first` on, at their `level` [rows, 1]."""
     size, opaque = room.tile * BLOCK, job.depth > 0
     places = np.arange(room.tile, dtype=np.int32) * BLOCK
+    alignment = BLOCK if output.has_rows else 1
 
     def is_open(walk: _Walk) -> Array:
         return walk.row < wanted.astype(jnp.int32)
@@ -82,43 +82,34 @@ def in_turn(
             walk = walk._replace(pen=pen)
         else:
             walk = walk._replace(origin=walk.origin - clusters.rays.sum(dtype=jnp.int32))
-        blocks = _choose(places >= walk.origin, _Blocks(*walk[:3]), blocks)
+        blocks = _choose(places >= walk.origin, _Blocks(walk.row, walk.origin), blocks)
         counts = set_window(walk.counts, walk.row, (walk.pen.place - walk.origin)[None])
         walk = walk._replace(counts=counts, overflows=walk.overflows | too_long[0])
-        return _advanced(walk, after, clusters.rays[0, -1] == 0, size), marks, blocks
+        return _advanced(walk, after, clusters.rays[0, -1] == 0, size, alignment), marks, blocks
 
     def draw_tile(packed: _Packed) -> tuple[_Packed, Any]:
-        start = _unpacked(packed), _no_marks(job, size), _Blocks(*[jnp.zeros_like(places)] * 3)
+        start = _unpacked(packed), _no_marks(job, size), _Blocks(*[jnp.zeros_like(places)] * 2)
         walk, marks, blocks = lax.while_loop(
             lambda carry: is_open(carry[0]) & (carry[0].pen.place < size), step, start
         )
-        row, in_row = (
-            jnp.where(places < walk.pen.place, blocks.row, room.rows),
-            places - blocks.origin,
-        )
-        walk = walk._replace(origin=walk.origin - size, pen=walk.pen._replace(place=jnp.int32(0)))
-        rays = _rays(job, first, marks, opaque)
-        return _packed(walk), (rays, (row, in_row, blocks.before + in_row))
+        row = jnp.where(places < walk.pen.place, blocks.row, room.rows)
+        whose = row, places - blocks.origin, places + walk.drawn
+        pen = walk.pen._replace(place=jnp.int32(0))
+        walk = walk._replace(origin=walk.origin - size, drawn=walk.drawn + size, pen=pen)
+        return _packed(walk), (_rays(job, first, marks, opaque), whose)
 
     def add_tile(carry: tuple[_Packed, Any]) -> tuple[_Packed, Any]:
         packed, (rays, whose) = as_one_kernel(opaque, draw_tile, carry[0])
         delay, amplitude, phase = jax.tree.map(lambda values: values.reshape(-1, BLOCK), rays)
         row, in_row, in_chunk = whose
-        tile = Rays(delay, amplitude, phase, row, in_row, in_chunk, opaque)
+        tile = Rays(delay, amplitude, phase, row, in_row, in_chunk, opaque, is_dense=alignment == 1)
         return packed, output.add(carry[1], tile)
 
     zero = jnp.int32(0)
-    walk = _Walk(
-        zero,
-        zero,
-        zero,
-        no_progress(1),
-        _Pen(zero, zero, zero),
-        jnp.zeros(room.rows, jnp.int32),
-        zero,
-    )
+    counts = jnp.zeros(room.rows, jnp.int32)
+    walk = _Walk(zero, zero, zero, no_progress(1), _Pen(zero, zero, zero), counts, zero)
     packed, state = lax.while_loop(
-        lambda carry: is_open(_unpacked(carry[0])), add_tile, (_packed(walk), output.empty(room))
+        lambda carry: is_open(_unpacked(carry[0])), add_tile, (_packed(walk), state)
     )
     walk = _unpacked(packed)
     return Tally(state, walk.counts, jnp.full(room.rows, walk.overflows > 0))
@@ -131,25 +122,21 @@ def _packed(walk: _Walk) -> _Packed:
 
 
 def _unpacked(packed: _Packed) -> _Walk:
-    (row, origin, before, clusters, *pen, overflows), times, counts = packed
-    return _Walk(row, origin, before, Progress(clusters, *times), _Pen(*pen), counts, overflows)
+    (row, origin, drawn, clusters, *pen, overflows), times, counts = packed
+    return _Walk(row, origin, drawn, Progress(clusters, *times), _Pen(*pen), counts, overflows)
 
 
 def _choose(condition: Any, chosen: Any, other: Any) -> Any:
     return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), chosen, other)
 
 
-def _advanced(walk: _Walk, after: Progress, ends_row: Array, size: int) -> _Walk:
+def _advanced(walk: _Walk, after: Progress, ends_row: Array, size: int, alignment: int) -> _Walk:
     """Unless the tile is full, move on to the row's next vector of clusters, or to the next row."""
     zero, place = jnp.int32(0), walk.pen.place
-    origin = (place + BLOCK - 1) & -BLOCK
+    origin = (place + alignment - 1) & -alignment
     same_row = walk._replace(progress=after, pen=_Pen(zero, zero, place))
     next_row = walk._replace(
-        row=walk.row + 1,
-        origin=origin,
-        before=walk.before + place - walk.origin,
-        progress=no_progress(1),
-        pen=_Pen(zero, zero, origin),
+        row=walk.row + 1, origin=origin, progress=no_progress(1), pen=_Pen(zero, zero, origin)
     )
     return _choose(place < size, _choose(ends_row, next_row, same_row), walk)
 
@@ -209,12 +196,7 @@ def _rays(
             number > 0,
         )
 
-    def cipher() -> Array:
-        words = ray_bits(marked()[0])
-        return lax.complex(*(lax.bitcast_convert_type(word, jnp.float32) for word in words))
-
-    # In a loop of its own, whose steps overlap, and as one array, so that it runs only once.
-    pair, (address, own, exists) = computed_once(opaque, cipher), marked()
-    first_word, second = (lax.bitcast_convert_type(x, jnp.uint32) for x in (pair.real, pair.imag))
-    delay, amplitude = draw_rays(address, (first_word, second), job.channel, own, exists)
+    bits = bits_in_stages(opaque, lambda: ray_address(marked()[0]))
+    address, own, exists = marked()
+    delay, amplitude = draw_rays(address, bits, job.channel, own, exists)
     return delay, amplitude, draw_phases(address) if job.channel.phase == "uniform" else None

@@ -22,6 +22,7 @@ class Rays(NamedTuple):
     in_row: Int[Array, " tile"]  # the place of a block's first ray among those of its row
     in_chunk: Int[Array, " tile"]  # and among all
     opaque: Bool[Array, ""] | None  # see `computed_once`
+    is_dense: bool = False  # no place is empty before the chunk's last ray; blocks then mix rows
 
     def gain(self, carrier: turns.Split | None = None) -> Array:
         """The gains, times exp(-2πj·carrier·delay) if there is a `carrier` [GHz]."""
@@ -47,7 +48,8 @@ class Output(eqx.Module):
 
     # Whether the result is one array [rows, points] that is linear in the gains.
     is_linear: ClassVar[bool] = True
-    # Whether the first axis of the result is the rows; if not, it is their rays.
+    # Whether the first axis of the result is the rows. If not, the result is the state, which
+    # lists the rays, with the counts.
     has_rows: ClassVar[bool] = True
     needs_rays: ClassVar[bool] = True  # or only their number
 

@@ -1,6 +1,5 @@
 """Realizations as lists of paths."""
 
-from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
@@ -12,12 +11,13 @@ from jaxtyping import Array, Float, Inexact, Int
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.numerics import turns
-from uwbjax.numerics.loops import add_windows
-from uwbjax.simulate import devices
+from uwbjax.numerics.loops import add_windows, set_window
 from uwbjax.simulate.extent import extent_of
+from uwbjax.simulate.joining import Joined, Part
 from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.request import Request
 from uwbjax.simulate.room import BLOCK, Room, coarse, most_blocks
-from uwbjax.simulate.streams import Request, chunks, collect
+from uwbjax.simulate.streams import collect, for_each_chunk
 
 
 class Paths(eqx.Module):
@@ -98,18 +98,18 @@ def packed_paths(
     request.check(_path_bytes(channel) * request.extent.rays)
     if request.is_traced():
         raise InputError("packed_paths cannot run under jit, vmap or grad. Use paths.")
-    counts = []
-
-    def parts() -> Iterator[tuple[Any, int]]:
-        output = _Packed(channel.phase == "uniform")
-        for (delay, gain, in_rows), rows in chunks(request, output):
-            counts.append(np.asarray(in_rows)[:rows])
-            yield (delay, gain), int(counts[-1].sum())
-
     # Memory that is never written is never taken, so the bound may be loose.
-    bound = most_blocks(request.extent, count) * BLOCK
-    delay, gain = devices.join(parts(), bound)
-    return PackedPaths(delay, gain, jnp.asarray(np.concatenate(counts)))
+    rays, counts = Joined(most_blocks(request.extent, count) * BLOCK), Joined(int(count))
+
+    def take(chunk: Part) -> None:
+        state, in_rows = chunk.values
+        in_rows = np.array(in_rows)  # a copy, since the chunk is released with its rays
+        counts.add(Part(chunk.number, in_rows, chunk.rows))
+        rays.add(chunk._replace(values=state, rows=int(in_rows[: chunk.rows].sum())))
+
+    for_each_chunk(request, _Packed(channel.phase == "uniform"), take)
+    delay, gain = rays.whole()
+    return PackedPaths(delay, gain, counts.whole())
 
 
 def path_counts(
@@ -159,14 +159,17 @@ class _Packed(Output):
         return 4
 
     def empty(self, room: Room) -> Any:
-        return self._zeros((room.blocks + 1) * BLOCK)
+        return self._zeros((room.blocks + room.tile + 1) * BLOCK)
 
     def add(self, state: Any, rays: Rays) -> Any:
         (delay, gain), place = state, self._place(rays)
+        if rays.is_dense:
+            delay = set_window(delay, place[0], rays.delay.ravel())
+            return delay, set_window(gain, place[0], rays.gain().ravel())
         return add_windows(delay, place, rays.delay), add_windows(gain, place, rays.gain())
 
     def finish(self, state: Any, counts: Array) -> Any:
-        return *state, counts
+        return state, counts
 
     def _zeros(self, size: int) -> tuple[Array, Array]:
         return jnp.zeros(size), jnp.zeros(size, complex if self.is_complex else float)

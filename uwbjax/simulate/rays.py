@@ -12,9 +12,9 @@ from uwbjax.simulate.clusters import Clusters
 from uwbjax.simulate.fading import amplitude
 
 
-def ray_bits(address: Address) -> Bits:
-    """The words that give a ray its delay, its sign and its fading."""
-    return address.branch(cluster_draws.RAYS).bits()
+def ray_address(address: Address) -> Address:
+    """Where the words lie that give a ray its delay, its sign and its fading."""
+    return address.branch(cluster_draws.RAYS)
 
 
 def draw_rays(
@@ -40,7 +40,7 @@ def draw_phases(address: Address) -> Array:
 
 
 def _amplitude(address: Address, bits: Bits, channel: Channel, level: Array, lag: Array) -> Array:
-    size = amplitude(address.branch(cluster_draws.RAYS), bits, channel.ray_fading, level)
+    size = amplitude(ray_address(address), bits, channel.ray_fading, level)
     if (special := channel.first_ray) is not None:
         first = size
         if special.fading is not None:

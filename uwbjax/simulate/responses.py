@@ -17,8 +17,9 @@ from uwbjax.simulate import devices
 from uwbjax.simulate.extent import Extent, extent_of
 from uwbjax.simulate.grid import DelayGrid
 from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.request import Request
 from uwbjax.simulate.room import Room, coarse
-from uwbjax.simulate.streams import Request, collect
+from uwbjax.simulate.streams import collect
 
 
 def frequency_response(
@@ -72,7 +73,7 @@ def _real_grid(step: float, bins: np.ndarray, gain: Array) -> Output:
     """For real gains in a band that is wide for its centre: half the work for each ray."""
     kernel = nufft.WIDE
     cells = 2 * next_fast_len(math.ceil(kernel.oversampling * bins[-1]), real=True)
-    spread = DelayGrid(turns.split(step * cells), None, kernel, cells, is_complex=False)
+    spread = DelayGrid(turns.split(step * cells), None, kernel, cells, is_complex=False, copies=2)
     return _RealGrid(spread, gain * kernel.correction(bins / cells), int(bins[0]))
 
 
@@ -101,7 +102,9 @@ class _EvenGrid(Output):
 
     @property
     def row_bytes(self) -> int:
-        return 12 * (1 + self.grid.is_complex) * self.grid.cells + self.result_bytes
+        return (8 + 4 * self.grid.copies) * (
+            1 + self.grid.is_complex
+        ) * self.grid.cells + self.result_bytes
 
     def empty(self, room: Room) -> Array:
         return self.grid.empty(room.rows)

@@ -4,29 +4,28 @@ A realization depends on the key and its index alone. So a longer run begins wit
 on any number of devices.
 """
 
-from collections.abc import Callable, Iterator
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable
 from functools import cache, partial
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
-from uwbjax.model.parameters import is_traced
 from uwbjax.simulate import devices
-from uwbjax.simulate.chunks import draw_chunk
+from uwbjax.simulate.chunks import blank_chunk, draw_chunk, takes_spare
 from uwbjax.simulate.clusters import Job, count_table
-from uwbjax.simulate.extent import Extent
 from uwbjax.simulate.gradients import flag_held_parameters
+from uwbjax.simulate.joining import Joined, Part
 from uwbjax.simulate.outputs import Output
 from uwbjax.simulate.plans import eager_plan, traced_plan
+from uwbjax.simulate.request import Request
 from uwbjax.simulate.room import Room
 
-_MOST_REALIZATIONS = 2**32  # an index is one word of the cipher's counter
 _PADDED_TABLE = 2**13  # counts; on the CPU, channels with shorter clusters share a compilation
 # Chunks run side by side, one to a core, so XLA need not split their loops as well. And
 # `as_one_kernel` cannot call the library that long reductions would be handed to.
@@ -37,71 +36,59 @@ CPU_OPTIONS = {
 }
 
 
-class Request(NamedTuple):
-    """Realizations `start` to `start + count - 1` of `channel`."""
-
-    key: Array
-    channel: Channel
-    count: int  # type: ignore[assignment]
-    start: Any
-    extent: Extent
-
-    def check(self, result_bytes: float) -> None:
-        """Refuse a bad key or count, or results of `result_bytes` each that memory cannot hold."""
-        _check_key(self.key)
-        start = 0 if is_traced(self.start) else self.start
-        for name, value, low in (("count", self.count, 1), ("start", start, 0)):
-            if not _is_whole(value) or value < low:
-                raise InputError(f"{name} must be a whole number of at least {low}; got {value!r}.")
-        if (needed := int(start) + int(self.count)) > _MOST_REALIZATIONS:
-            raise InputError(
-                f"The request needs {needed:.3g} realizations of one key; the limit is "
-                f"{_MOST_REALIZATIONS}. Use several keys."
-            )
-        size = int(self.count) * result_bytes * (1 + jax.enable_x64.value)
-        devices.require(size, f"{self.count} realizations", "Draw them in parts, with start=.")
-
-    def is_traced(self, *others: Any) -> bool:
-        """Whether this runs under jit, vmap or grad. Under jit, even a new array is a tracer."""
-        return is_traced(self, others, jnp.zeros(()))
-
-
 def collect(request: Request, output: Output) -> Any:
     """The whole of `output`, with `count` rows. Under tracing, a row that overflows is NaN."""
     request.check(output.result_bytes)
     if request.is_traced(output):
         return _traced(request, output)
-    return devices.join(chunks(request, output), int(request.count))
+    joined = Joined(int(request.count))
+    for_each_chunk(request, output, joined.add)
+    return joined.whole()
 
 
-def chunks(request: Request, output: Output) -> Iterator[tuple[Any, int]]:
-    """Each chunk of `output` in turn, with the number of its rows that were asked for."""
+def for_each_chunk(request: Request, output: Output, take: Callable[[Part], None]) -> None:
+    """Call `take` with the result of each chunk, on any thread and in any order."""
     key, channel, count, start, extent = request
     local, (room, step) = devices.local(), eager_plan(extent, output, count)
     draw, numbers = _compiled(room.on_cpu), _strongly_typed((channel, _depth(request)))
+    spares: defaultdict[tuple[jax.Device, Room], deque] = defaultdict(deque)
     devices.keep_freed_memory()
 
     @cache
-    def placed(device: jax.Device, rays: int) -> tuple[Any, list[Array]]:
+    def placed(device: jax.Device, rays: int) -> tuple[Output, Any, list[Array]]:
         own_key, own_output = jax.device_put((key, _strongly_typed(output)), device)
         job = _job(own_key, *numbers, rays, max(rays, _PADDED_TABLE * room.on_cpu))
         leaves, structure = jax.tree.flatten((job, own_output))
-        return structure, leaves
+        return own_output, structure, leaves
 
-    def one(first: int, most: int = step, room: Room = room) -> tuple[Any, int]:
-        rows = min(most, int(count) - first)
-        job = placed(local[first // step % len(local)], room.rays)
+    def launch(number: int, rows: int, room: Room) -> tuple[Part, Array]:
+        device = local[number % len(local)]
+        own_output, *job = placed(device, room.rays)
         sizes = room._replace(rays=0) if room.tile and not extent.gap_by_gap else room
-        result, overflow = draw(*job, np.array([int(start) + first, rows], np.uint32), sizes)
+        span = np.array([int(start) + number * step, rows], np.uint32)
+        if not takes_spare(output, sizes):
+            result, overflow = draw(*job, span, sizes, None)
+            return Part(number, result, rows), overflow
+        released = spares[device, sizes]
+        try:
+            spare = released.pop()
+        except IndexError:
+            spare = blank_chunk(own_output, sizes)
+        result, overflow = draw(*job, span, sizes, spare)
+        return Part(number, result, rows, partial(released.append, result)), overflow
+
+    def one(number: int, room: Room = room) -> None:
+        part, overflow = launch(number, min(step, int(count) - number * step), room)
         if np.asarray(overflow).any():
-            return one(first, most, room.doubled())
-        return result, rows
+            one(number, room.doubled())
+        else:
+            take(part)
 
     if count <= step:
-        yield one(0)
+        one(0)
     else:
-        one(0, most=0)  # alone, so that it compiles once
-        yield from devices.in_parallel(one, range(0, count, step))
+        launch(0, 0, room)[0].release()  # alone, so that it compiles once
+        list(devices.in_parallel(one, range(math.ceil(count / step))))
 
 
 def _traced(request: Request, output: Output) -> Any:
@@ -141,19 +128,6 @@ def _depth(request: Request) -> Any:
     return request.extent.depth if horizon is None else horizon
 
 
-def _is_whole(value: Any) -> bool:
-    if isinstance(value, jax.Array) and not is_traced(value):
-        return value.ndim == 0 and value.dtype.kind in "iu"
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-def _check_key(key: Any) -> None:
-    dtype, shape = getattr(key, "dtype", np.dtype(object)), getattr(key, "shape", None)
-    is_typed = jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key) and shape == ()
-    if not (is_typed or (dtype == np.uint32 and shape in ((2,), (4,)))):
-        raise InputError(f"key must be one random key, such as jax.random.key(0); got {key!r}.")
-
-
 def _strongly_typed(tree: Any) -> Any:
     """The leaves as arrays of JAX's own types, so that equal shapes share one compilation."""
 
@@ -168,9 +142,11 @@ def _strongly_typed(tree: Any) -> Any:
 @cache
 def _compiled(on_cpu: bool) -> Callable[..., Any]:
     # Flat arguments, since taking the job apart for every chunk would keep Python busy.
-    def draw_chunk_of(structure: Any, leaves: list[Array], rows: Array, room: Room) -> Any:
+    def draw_chunk_of(
+        structure: Any, leaves: list[Array], rows: Array, room: Room, spare: Any
+    ) -> Any:
         job, output = structure.unflatten(leaves)
-        return draw_chunk(job, output, rows[0], rows[1], room)
+        return draw_chunk(job, output, rows[0], rows[1], room, spare)
 
     options = CPU_OPTIONS if on_cpu else None
-    return jax.jit(draw_chunk_of, static_argnums=(0, 3), compiler_options=options)
+    return jax.jit(draw_chunk_of, static_argnums=(0, 3), donate_argnums=4, compiler_options=options)

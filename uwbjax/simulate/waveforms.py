@@ -19,8 +19,9 @@ from uwbjax.simulate.axes import tap_count
 from uwbjax.simulate.extent import extent_of
 from uwbjax.simulate.grid import DelayGrid
 from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.request import Request
 from uwbjax.simulate.room import Room
-from uwbjax.simulate.streams import Request, collect
+from uwbjax.simulate.streams import collect
 
 _KERNEL = nufft.Kernel(width=8, oversampling=2, degree=6)
 
