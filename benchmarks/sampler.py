@@ -66,6 +66,15 @@ def seconds(call: Callable[[], Any]) -> float:
     return elapsed
 
 
+def warm_seconds(call: Callable[[], Any]) -> float:
+    """The better of two calls in a row.
+
+    The second reuses the pages of the first. On a virtual machine, pages that have gone back to
+    the host can cost more than all the rest of a call.
+    """
+    return min(seconds(call), seconds(call))
+
+
 @contextmanager
 def one_core() -> Iterator[None]:
     """Confine every thread of this process to one core."""
@@ -88,9 +97,9 @@ def race(calls: Contenders, rounds: int) -> dict[str, float]:
     first = seconds(calls["uwbjax"])
     times = []
     for _ in range(rounds):  # in turn, so that a slow spell of the machine meets them all
-        times.append({name: seconds(call) for name, call in calls.items()})
+        times.append({name: warm_seconds(call) for name, call in calls.items()})
         with one_core():
-            times[-1]["one core"] = seconds(calls["uwbjax"])
+            times[-1]["one core"] = warm_seconds(calls["uwbjax"])
     best = {name: min(each[name] for each in times) for name in times[0]}
     return best | {"compile": max(0, first - best["uwbjax"])}
 
