@@ -73,6 +73,18 @@ def test_a_signal_is_a_named_pulse_a_list_or_a_file(run, tmp_path):
     assert len(result["provenance"]["inputs"]) == 1
 
 
+@pytest.mark.parametrize(
+    ("text", "has_own_axis"),
+    [("0.1\n0.5\n1\n", False), ("t (ns),amplitude\n0,0.1\n2,0.5\n4,1\n", True)],
+)
+def test_a_files_positive_samples_are_sent_as_they_stand(run, tmp_path, text, has_own_axis):
+    (tmp_path / "sent.csv").write_text(text)
+    result = run(*QUICK, "spacing=0.5", f"signal={tmp_path / 'sent.csv'}")
+    expected = uwb.simulate.waveform(KEY, CM1, 30, [0.1, 0.5, 1], 0.5)
+    np.testing.assert_allclose(stored(run.folder / "channels.nc")["waveform"], expected, atol=1e-6)
+    assert ("replace the file's own axis" in str(result["warnings"])) == has_own_axis
+
+
 def test_the_figures_of_merit_are_printed_and_saved(run, capsys, monkeypatch):
     monkeypatch.setattr(task, "_PART_BYTES", 2**22)
     merit = run("simulate", "channel=ieee3a_cm2", "count=1e3")["merit"]

@@ -1,7 +1,7 @@
 """What the keys of `uwbjax simulate` ask for. A key that would do nothing is refused."""
 
-import hashlib
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uwbjax import simulate
-from uwbjax.errors import InputError, unknown
+from uwbjax.errors import InputError, UwbWarning, unknown
+from uwbjax.measured.load import load
+from uwbjax.measured.wording import Caution
 from uwbjax.simulate.pulses import SHAPES, pulse
 from uwbjax.tasks.runner import Config, whole_number
 
@@ -91,9 +93,11 @@ def _signal(signal: Any, width: Any, spacing: Any) -> tuple[Any, dict[str, str]]
         return signal, {}
     if not Path(signal).is_file():
         raise InputError(f"signal={signal} is neither a file nor one of {', '.join(SHAPES)}.")
-    from uwbjax.measured.load import load
-
-    data = load(signal, domain="delay", start=0.0, step=spacing)
+    data = load(signal, domain="delay", start=0.0, step=spacing, scale="linear")
     if len(data.values) != 1:
         raise InputError(f"{signal} holds {len(data.values)} records, but a signal is one.")
-    return data.values[0], {signal: hashlib.sha256(Path(signal).read_bytes()).hexdigest()}
+    for note in data.notes:
+        if isinstance(note, Caution):
+            warnings.warn(f"{signal}: {note}", UwbWarning, stacklevel=1)
+    # Samples that are never negative have been taken for magnitudes, and squared.
+    return data.values[0] if data.has_phase else np.sqrt(data.values[0]), data.sources
