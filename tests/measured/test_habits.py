@@ -235,6 +235,20 @@ def test_a_sweep_that_ends_early_is_not_filled_like_a_label(write):
     assert "Left out 1 record" in str(data.notes)
 
 
+@pytest.mark.parametrize("turned", [False, True], ids=["I and Q in a row", "pairs of columns"])
+def test_parts_that_alternate_are_paired_on_a_hint(turned):
+    stored = {"cir": np.ascontiguousarray(TAPS.T if turned else TAPS).view(float), "fs": 1e9}
+    assert "add data.pair=ri" in str(load(stored).notes)
+    assert_allclose(load(stored, pair="ri").values, TAPS)
+    assert "no pairs" in str(load({"cir": TAPS.real, "fs": 1e9}, pair="ri").notes)
+
+
+def test_a_start_that_may_be_a_clocks_reading_is_pointed_out():
+    stored = {"cir": TAPS, "dt": 1e-9, "t0": 5e-9}
+    assert "not from 't0'" in str(load(stored).notes)
+    assert "t0" not in str(load(stored, start=5).notes)
+
+
 def test_an_inner_axis_of_two_may_hold_parts():
     stored = {"cir": np.stack([TAPS.real, TAPS.imag], axis=1), "fs": 1e9}
     assert "add data.pair=ri" in str(load(stored).notes)

@@ -96,6 +96,8 @@ def _part(
     domain = hints.domain or (
         axes.domain_of(axis) or axes.plain_domain(axis.values.ravel()) if axis else ""
     )
+    if axis is None:  # one that fits shows each value to be a point
+        values = layout.alternating(values, hints, notes)
     values, dims = layout.unpacked(signal, values, domain or named_domain, hints, notes)
     if axis is None and not hints.step and not neighbours.scalars(signal):
         neighbours.refuse_misfit(signal)
@@ -120,6 +122,9 @@ def _part(
             raise InputError(f"{doubt}. Add or correct data.domain, or pick another data.variable.")
         notes.append(Caution(f"{doubt}. Check data.domain."))
     points = points_of(axis, records.shape[1], domain, hints, notes, signal.title)
+    origin = neighbours.scalars(signal).get("origin")
+    if origin and origin.values.item() and domain == "delay" and not points[0]:
+        notes.append(Caution(f"Delays count from 0, not from {origin.name!r}; data.start sets it."))
     records, has_phase = scales.scaled(records, signal.name, signal.title, domain, hints, notes)
     shape, dims = values.shape[:along] + values.shape[along + 1 :], dims[:along] + dims[along + 1 :]
     labels = neighbours.labels(signal, shape, dims, notes)

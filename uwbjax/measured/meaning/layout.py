@@ -21,6 +21,19 @@ def hinted_axis(axis: int, values: np.ndarray) -> int:
     return axis % values.ndim
 
 
+def alternating(values: np.ndarray, hints: Hints, notes: list[str]) -> np.ndarray:
+    """Real `values` as complex ones, if the hint pairs them and no axis of two can be meant."""
+    if hints.pair not in scales.PAIRS or np.iscomplexobj(values) or 2 in values.shape:
+        return values
+    along = max((a for a, size in enumerate(values.shape) if size > 1), default=None)
+    if along is None or values.shape[along] % 2:
+        notes.append(Caution(f"An array of shape {list(values.shape)} has no pairs for data.pair."))
+        return values
+    notes.append(f"Took the two parts to alternate along axis {along} of {list(values.shape)}.")
+    first, second = (values.take(range(k, values.shape[along], 2), along) for k in (0, 1))
+    return scales.paired(first, second, hints.pair, hints, notes)
+
+
 def unpacked(
     signal: Signal, values: np.ndarray, domain: str, hints: Hints, notes: list[str]
 ) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -22,6 +22,7 @@ _SCALARS = {
     "step": r"f(req\w*)?(step|spacing|res\w*)|(d|delta|step)f(req\w*)?",
     "rate": r"fs|sampl\w*(rate|freq\w*)",
     "spacing": r"dt|ts|dtau|deltat|(t|time|delay|tap|sampl\w*)(step|spacing|period|interval)",
+    "origin": r"(t|tau|time|delay)(0|start|offset)|start(time|delay)",  # or a clock's reading
 }
 _REPEATS = vocabulary("repeat repeats repetition repetitions rep")
 _MOST = 64  # variables of one kind in one group that are looked at

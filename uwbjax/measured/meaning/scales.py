@@ -104,6 +104,7 @@ def scale_of(values: np.ndarray, name: Name, title: str, domain: str, notes: lis
         scale, reason = "db", "dB, as nearly all its values are negative"
     elif not is_positive and domain == "delay" and not name.part and _swings(known):
         scale, reason = "linear", "real amplitudes, as its values have both signs"
+        reason += " (if I and Q alternate, add data.pair=ri)"
     elif is_positive and is_amplitude and (domain == "delay" or known.max(initial=0) <= 2):
         scale, reason = "linear", "linear amplitudes, not power or dB, from its name"
     else:
