@@ -1,10 +1,13 @@
 """The fields that every result carries, so that it can be traced and repeated."""
 
+import hashlib
 import math
 import platform
 from collections.abc import Iterable, Mapping
 from functools import cache
+from importlib import resources
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 FORMAT_VERSION = 1
@@ -25,6 +28,16 @@ def versions() -> Mapping[str, str]:
     """Of Python and of the packages that compute."""
     packages = ("uwbjax", "jax", "jaxlib", "numpy", "scipy", "optax")
     return {"python": platform.python_version()} | {name: version(name) for name in packages}
+
+
+@cache
+def source_digest() -> str:
+    """Of the package's own text, since a checkout changes while its version number does not."""
+    packages = ("uwbjax", "uwbjax.conf", "uwbjax.experiments")
+    roots = [Path(str(resources.files(package))) for package in packages]
+    files = (file for root in roots for file in sorted(root.rglob("*")))
+    texts = (file.read_bytes() for file in files if file.suffix in (".py", ".yaml"))
+    return hashlib.sha256(b"\0".join(texts)).hexdigest()
 
 
 def result_document(

@@ -81,6 +81,7 @@ def test_a_damaged_emulator_is_not_used(kept, result, tmp_path):
     damaged.write_bytes(path.read_bytes()[:5000])
     assert reuse._read(path) is not None
     assert reuse._read(damaged) is None
+    assert not damaged.exists()
 
 
 def test_a_channel_outside_the_family_is_rejected_and_gets_no_narrow_interval(field, result):

@@ -143,7 +143,9 @@ def test_a_change_is_never_taken_for_done(sweep, monkeypatch, change):
     if change == "file":
         Path("own.yaml").write_text("base: cm2")
     if change in ("version", "code"):
-        monkeypatch.setattr(identity, {"version": "versions", "code": "_code"}[change], lambda: "2")
+        monkeypatch.setattr(
+            identity, {"version": "versions", "code": "source_digest"}[change], lambda: "2"
+        )
     sweep(*words)
     assert sweep.computed == ["0", "1"]
 

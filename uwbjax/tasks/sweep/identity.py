@@ -4,15 +4,12 @@ import hashlib
 import json
 import os
 from collections.abc import Iterator
-from functools import cache
-from importlib import resources
-from pathlib import Path
 from typing import Any
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import StrayError
 from uwbjax.measured.sources import sources
-from uwbjax.provenance import versions
+from uwbjax.provenance import source_digest, versions
 
 Digests = dict[str, list[tuple[str, str]]]
 
@@ -26,7 +23,7 @@ def fingerprint(config: dict[str, Any], known: Digests | None = None) -> str:
     for name in names:
         if name not in known:
             known[name] = list(_contents(name))
-    parts = [settings, {name: known[name] for name in names}, versions(), _code()]
+    parts = [settings, {name: known[name] for name in names}, versions(), source_digest()]
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -52,13 +49,3 @@ def _contents(name: str) -> Iterator[tuple[str, str]]:
             continue
         except InputError as error:
             yield source.name, str(error)
-
-
-@cache
-def _code() -> str:
-    """The package's own text, since a checkout changes while its version number does not."""
-    packages = ("uwbjax", "uwbjax.conf", "uwbjax.experiments")
-    roots = [Path(str(resources.files(package))) for package in packages]
-    files = (file for root in roots for file in sorted(root.rglob("*")))
-    texts = (file.read_bytes() for file in files if file.suffix in (".py", ".yaml"))
-    return hashlib.sha256(b"\0".join(texts)).hexdigest()
