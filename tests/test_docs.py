@@ -1,6 +1,7 @@
-"""The manual's Python examples run. The blocks of one page share a namespace."""
+"""The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import warnings
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import jax
 import pytest
 
 from uwbjax import UwbWarning
+from uwbjax.cli import main
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -22,11 +24,12 @@ def text_of(page):
     "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
+    """The blocks of one page share a namespace."""
     monkeypatch.chdir(tmp_path)
     text, namespace, x64 = text_of(page), {}, jax.config.jax_enable_x64
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("default", UwbWarning)  # as in a user's session
+            warnings.simplefilter("default", UwbWarning)  # as a user has them
             for block in BLOCK.finditer(text):
                 padding = "\n" * text.count("\n", 0, block.start(1))  # for true line numbers
                 exec(compile(padding + block[1], str(page), "exec"), namespace)
@@ -34,8 +37,34 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         jax.config.update("jax_enable_x64", x64)
 
 
+def commands_of(page):
+    lines = re.findall(r"(?m)^(?: {4})?uwbjax (.*)", text_of(page).replace("\\\n", ""))
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+@pytest.mark.parametrize("page", list(filter(commands_of, PAGES)), ids=lambda page: page.name)
+def test_the_commands_have_real_tasks_and_keys(page):
+    """Most need a campaign or a cluster, so they are composed and not run."""
+    for words in commands_of(page):
+        assert main([*first_point(words), "--cfg", "job"]) == 0, words
+
+
+def first_point(words):
+    """Hydra composes only a single run."""
+    if "-m" in words:
+        words = [re.sub(r"=range.*", "=0", word).partition(",")[0] for word in words]
+    return [word for word in words if word not in ("-m", "--each")]
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", text_of(page))
+    return {re.sub(r"[^\w -]", "", text).replace(" ", "-").lower() for text in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_local_links_lead_somewhere(page):
     prose = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", text_of(page))
-    links = re.findall(r"\]\((?!https?:)([\w./-]+\.\w+)(?:#[\w-]*)?\)", prose)
-    assert not [link for link in links if not (page.parent / link).exists()]
+    for name, anchor in re.findall(r"\]\((?!https?:)([\w./-]*)#?([\w-]*)\)", prose):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), (name, anchor)

@@ -24,7 +24,7 @@ SAMPLERS = {
 }
 THEORY = {
     "bit_error_probability": (10.0, 30.0),
-    "outage_probability": (-3.0, 30.0),
+    "outage_probability": (0.5, 30.0),
     "gain_sum_cdf": (0.1, 0.0, 1.0),
     "band_power_variance": (3.0, 4.0),
     "energy_window": (0.9,),

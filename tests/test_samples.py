@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import h5py
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,6 +89,12 @@ def test_stored_responses_load():
 
 def test_stored_paths_load():
     assert uwb.load(SAMPLES / "paths" / "channels.nc", domain="delay", step=0.5).records == 3
+
+
+def test_a_seed_still_gives_the_stored_realizations():
+    stored = uwb.load(SAMPLES / "response_nc" / "channels.nc")
+    drawn = uwb.simulate.frequency_response(jax.random.key(0), uwb.preset("cm1"), 3, stored.axis)
+    np.testing.assert_allclose(drawn, stored.values, atol=1e-4)
 
 
 def test_a_fitted_channel_opens_from_both_of_its_files():

@@ -10,7 +10,7 @@ import pytest
 
 import uwbjax as uwb
 from uwbjax import simulate
-from uwbjax.simulate import devices, streams
+from uwbjax.simulate import devices, plans, streams
 
 KEY, CM1 = jax.random.key(17), uwb.preset("cm1")
 
@@ -27,6 +27,24 @@ def test_a_longer_run_begins_with_a_shorter_ones_and_parts_join_up():
     assert len(np.unique(whole[:, 0])) > 4990
     assert not np.any(taps(3, key=jax.random.key(18))[:, 0] == whole[:3, 0])
     np.testing.assert_array_equal(taps(1, start=2**32 - 1), taps(2, start=2**32 - 2)[1:])
+
+
+@pytest.mark.parametrize("sampler", [simulate.packed_paths, taps], ids=["paths", "taps"])
+def test_a_chunk_keeps_nothing_of_the_one_whose_memory_it_takes(sampler):
+    def draw(count, start):
+        found = sampler(key=KEY, channel=CM1, count=count, start=start)
+        return [np.asarray(leaf) for leaf in jax.tree.leaves(found)]
+
+    # Many more chunks than threads, and a last one that is not full.
+    for whole, end in zip(draw(100_001, 0), draw(1500, 98_501), strict=True):
+        np.testing.assert_array_equal(whole[-len(end) :], end)
+
+
+def test_packed_paths_that_outgrow_their_chunk_are_drawn_again(monkeypatch):
+    expected = simulate.packed_paths(KEY, CM1, 9000)
+    monkeypatch.setattr(plans, "most_blocks", lambda extent, rows: 0)
+    monkeypatch.setattr(plans, "_PACKED_BLOCKS", 2**15)  # half of what 4096 rows need
+    jax.tree.map(np.testing.assert_array_equal, simulate.packed_paths(KEY, CM1, 9000), expected)
 
 
 def test_three_devices_draw_what_one_draws(tmp_path):
