@@ -1,7 +1,7 @@
 """The sampler beside ragged NumPy and Numba loops, at equal truncation and accuracy.
 
-The peers run on one thread. The sampler runs on all cores, and again confined to one. Each time
-is the best of several calls.
+The peers run on one thread. The sampler runs on all cores, and again confined to one. A machine's
+speed may drift, so all take turns, and a ratio is the median of those within each round.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 from typing import Any
 
 import jax
@@ -27,7 +27,7 @@ from uwbjax.simulate.streams import CPU_OPTIONS
 CHANNELS = ["cm1", "cm2", "cm3", "cm4", "set_a", "set_e"]
 FREQUENCY = np.linspace(0, 5 / (2 * np.pi), 500)  # 0-5 rad/ns, as in the spectral paper
 SPACING = 0.167  # [ns]
-RATIOS = "ratio {:.1f}, on one core {:.1f}, to NumPy alone {:.1f}"
+RATIOS = "ratio {:.1f}, on one core {:.1f}, to NumPy alone {:.1f}, of the best times {:.1f}"
 KEY = jax.random.key(0)
 
 Contenders = dict[str, Callable[[], Any]]
@@ -92,16 +92,21 @@ def one_core() -> Iterator[None]:
         confine(cores)
 
 
-def race(calls: Contenders, rounds: int) -> dict[str, float]:
-    """The best time of each call [s], and the sampler's time to compile."""
-    first = seconds(calls["uwbjax"])
+def race(calls: Contenders, rounds: int) -> dict[str, np.ndarray]:
+    """The times [rounds] of each call, in s."""
     times = []
-    for _ in range(rounds):  # in turn, so that a slow spell of the machine meets them all
+    for _ in range(rounds):
         times.append({name: warm_seconds(call) for name, call in calls.items()})
         with one_core():
             times[-1]["one core"] = warm_seconds(calls["uwbjax"])
-    best = {name: min(each[name] for each in times) for name in times[0]}
-    return best | {"compile": max(0, first - best["uwbjax"])}
+    return {name: np.array([each[name] for each in times]) for name in times[0]}
+
+
+def ratios_of(times: dict[str, np.ndarray]) -> tuple[float, ...]:
+    """The numbers in `RATIOS`."""
+    peer, ours = np.minimum(times["numpy"], times["numba"]), times["uwbjax"]
+    paired = peer / ours, peer / times["one core"], times["numpy"] / ours
+    return *map(median, paired), peer.min() / ours.min()
 
 
 def check_equal_work(channel: uwb.Channel, law: peers.Law, calls: dict[str, Contenders]) -> str:
@@ -143,7 +148,9 @@ def bits_alone(rounds: int) -> float:
 
 
 def main(names: list[str], rays: float, rounds: int) -> None:
-    print(f"{len(os.sched_getaffinity(0))} cores; times in ns a ray; ratios to the better peer")
+    print(
+        f"{len(os.sched_getaffinity(0))} cores; median times in ns a ray; ratios to the better peer"
+    )
     ratios: dict[str, list[tuple[float, ...]]] = {}
     for name in names:
         channel = uwb.preset(name)
@@ -151,15 +158,15 @@ def main(names: list[str], rays: float, rounds: int) -> None:
         count = int(rays / (law.rays + 300))
         calls = contenders(channel, law, count)
         for output, its_calls in calls.items():
-            best = race(its_calls, rounds)
-            compiling, peer = best.pop("compile"), min(best["numpy"], best["numba"])
-            ours = best["uwbjax"]
-            found = peer / ours, peer / best["one core"], best["numpy"] / ours
-            ratios.setdefault(output, []).append(found)
-            each = ", ".join(f"{who} {1e9 * t / count / law.rays:.2f}" for who, t in best.items())
+            first, times = seconds(its_calls["uwbjax"]), race(its_calls, rounds)
+            ratios.setdefault(output, []).append(found := ratios_of(times))
+            ours = median(times["uwbjax"])
+            each = ", ".join(
+                f"{who} {1e9 * median(t) / count / law.rays:.2f}" for who, t in times.items()
+            )
             print(
                 f"{name} {output}: {RATIOS.format(*found)} | {each} | "
-                f"{count / ours:,.0f} a second, compiled in {compiling:.1f} s",
+                f"{count / ours:,.0f} a second, compiled in {max(0, first - ours):.1f} s",
                 flush=True,
             )
         print(f"{name}: {law.rays:.0f} rays; {check_equal_work(channel, law, calls)}")
@@ -173,6 +180,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--channels", nargs="+", default=CHANNELS)
     parser.add_argument("--rays", type=float, default=2e7, help="about so many in each call")
-    parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--rounds", type=int, default=7)
     given = parser.parse_args()
     main(given.channels, given.rays, given.rounds)
