@@ -118,10 +118,8 @@ def misfit(given: argparse.Namespace) -> None:
         for size in given.records:
             rejected = 0
             for index in range(given.campaigns):
-                key, rng = (
-                    jax.random.key(given.seed + index),
-                    np.random.default_rng([given.seed, index]),
-                )
+                key = jax.random.key(given.seed + index)
+                rng = np.random.default_rng([given.seed, index])
                 clean = uwb.simulate.frequency_response(
                     key, uwb.preset(name), size, FIELD_BAND, lost_energy=1e-6
                 )
@@ -139,10 +137,8 @@ def cost(given: argparse.Namespace) -> None:
     ):
         start = time.perf_counter()
         uwb.identify(measured(values))
-        seconds, peak = (
-            time.perf_counter() - start,
-            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-        )
+        seconds = time.perf_counter() - start
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         print(f"{len(values)} records, {label}: {seconds:.0f} s, peak {peak / 2**20:.2f} GiB")
 
 

@@ -181,13 +181,8 @@ def _checked_channel(channel: Channel | None) -> Channel | None:
 def _free(method: str, channel: Channel | None, names: tuple[str, ...] | None) -> tuple[str, ...]:
     known = _FITS[method]
     if names is None:
-        return (
-            known
-            if channel is None
-            else RATES_AND_DECAYS
-            if method == "simulation"
-            else RATE_AND_DECAY
-        )
+        usual = RATES_AND_DECAYS if method == "simulation" else RATE_AND_DECAY
+        return known if channel is None else usual
     for name in names:
         if name not in known:
             raise unknown(f"free parameter of method {method}:", name, known)

@@ -81,14 +81,14 @@ def is_centred(taps: np.ndarray) -> bool:
         return True
     spectrum = fft.fft(unit_peak(taps[:: len(taps) // 64 + 1]))
     window = taper(np.arange(taps.shape[1]), "blackman")
-    plain, centred = (
-        np.log(
-            np.abs(fft.ifft(spectrum * w)) / np.linalg.norm(spectrum * w, axis=1)[:, None] + 1e-9
-        )
-        for w in (window, fft.ifftshift(window))
-    )
+
+    def level(windowed: np.ndarray) -> float:
+        size = np.abs(fft.ifft(windowed)) / np.linalg.norm(windowed, axis=1)[:, None]
+        return np.log(size + 1e-9).mean()
+
+    plain, centred = level(spectrum * window), level(spectrum * fft.ifftshift(window))
     is_full = np.sum(np.abs(spectrum * window) ** 2) > 0.1 * np.sum(np.abs(spectrum) ** 2)
-    return not (is_full and plain.mean() < centred.mean() - 0.01)
+    return not (is_full and plain < centred - 0.01)
 
 
 def unit_peak(values: np.ndarray) -> np.ndarray:

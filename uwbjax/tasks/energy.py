@@ -37,9 +37,8 @@ def delays(channel: Channel, config: Config, name: str = "delay") -> np.ndarray:
     """The config's delays [1, points]; by default they span 99.9 % of the mean energy."""
     if config[name] is not None:
         return numbers(config, name)[None]
-    return np.linspace(0, np.max(np.asarray(theory.energy_window(channel, 0.999)), initial=1), 121)[
-        None
-    ]
+    last = np.max(np.asarray(theory.energy_window(channel, 0.999)), initial=1)
+    return np.linspace(0, last, 121)[None]
 
 
 run = functools.partial(run_subject, tabulate)

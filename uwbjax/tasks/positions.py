@@ -29,10 +29,8 @@ def run(config: Config, folder: Path) -> Outcome:
     channel, free = channel_of(config["channel"]), _free(config["free"])
     sizes = sorted({whole_number(float(n), "positions", 2) for n in numbers(config, "positions")})
     count = whole_number(config["trials"], "trials", low=1)
-    accuracy, assurance = (
-        _within(config, "accuracy", 0, math.inf),
-        _within(config, "assurance", 0, 1),
-    )
+    accuracy = _within(config, "accuracy", 0, math.inf)
+    assurance = _within(config, "assurance", 0, 1)
     truth = {name: float(getattr(channel, name)) for name in free}
     for name in (name for name in free if truth[name] == 0):
         raise InputError(f"This channel's {name} is 0, so it has no relative accuracy.")

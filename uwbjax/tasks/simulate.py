@@ -16,6 +16,7 @@ from uwbjax.errors import UwbWarning, unknown
 from uwbjax.measured.merit import Merit, figures_of_merit
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import to_mapping
+from uwbjax.provenance import FORMAT_VERSION
 from uwbjax.report import terminal
 from uwbjax.report.array_files import (
     WRITERS,
@@ -69,7 +70,7 @@ def run(config: Config, folder: Path) -> Outcome:
     settings = {"output": order.name, "seed": seed, "start": start, "lost_energy": lost_energy}
     settings |= {"carrier": config["carrier"]}
     attributes: Attributes = {
-        "uwbjax_format": 1,
+        "uwbjax_format": FORMAT_VERSION,
         "uwbjax_channel": json.dumps(to_mapping(channel)),
         "uwbjax_settings": json.dumps(settings),
     }

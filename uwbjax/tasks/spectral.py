@@ -29,10 +29,8 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
         )
     band = channel, center - width / 2, center + width / 2
     fading = theory.band_power_variance(*band) / theory.band_power_mean(*band) ** 2
-    covariance, correlation = (
-        theory.spectral_autocovariance(*band),
-        theory.spectral_correlation(*band),
-    )
+    covariance = theory.spectral_autocovariance(*band)
+    correlation = theory.spectral_correlation(*band)
     quantities = [
         Column("autocovariance", "autocovariance of |H|² at the band's edges", covariance, True),
         Column("correlation", "their correlation coefficient", correlation),

@@ -191,10 +191,8 @@ def _ray_gains(channel: Channel, sizes: _Sizes) -> tuple[Array, Array]:
     chances = jnp.full(count, 1 / count)
     if shape is not None:
         nodes, log_weights = gamma_shifts(shape, gamma_nodes(shape, sizes.gammas))
-        gains, chances = (
-            jnp.kron(gains, jnp.exp(nodes / 2)),
-            jnp.kron(chances, jnp.exp(log_weights)),
-        )
+        gains = jnp.kron(gains, jnp.exp(nodes / 2))
+        chances = jnp.kron(chances, jnp.exp(log_weights))
     if db is not None:
         z, weights = map(jnp.asarray, hermite(sizes.normals))
         gains, chances = jnp.kron(gains, jnp.sqrt(_lognormal(db, z))), jnp.kron(chances, weights)

@@ -54,10 +54,8 @@ def compared(
         ),
         distribution(f"{prefix}strong_paths", measured.strong_paths, drawn.strong_paths),
     )
-    spreads = (
-        by_position(np.asarray(measured.rms_delay_spread), campaign.position),
-        drawn.rms_delay_spread,
-    )
-    return curves, dict(
-        zip(("measured", "fitted"), (float(np.median(x)) for x in spreads), strict=True)
-    )
+    spreads = {
+        "measured": by_position(np.asarray(measured.rms_delay_spread), campaign.position),
+        "fitted": np.asarray(drawn.rms_delay_spread),
+    }
+    return curves, {name: float(np.median(values)) for name, values in spreads.items()}

@@ -165,10 +165,8 @@ def _forward(layers: Layers, values: Array) -> Array:
 
 def _standardised(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A parameter that is held gets an infinite scale, so that it has no say."""
-    center, scale = (
-        points.mean(axis=0),
-        np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1e30),
-    )
+    center = points.mean(axis=0)
+    scale = np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1e30)
     return (points - center) / scale, center, scale
 
 

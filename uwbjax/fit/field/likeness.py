@@ -67,10 +67,8 @@ class Likeness(NamedTuple):
 
     def _bins(self, power: np.ndarray, width: int | None = None) -> np.ndarray:
         """Mean powers in bins of `width` taps, which start after the first path's pulse."""
-        start, stop = (
-            round(2.5 * self.receiver.cell),
-            round(14 * self.spread / self.receiver.spacing),
-        )
+        start = round(2.5 * self.receiver.cell)
+        stop = round(14 * self.spread / self.receiver.spacing)
         power, width = power[:, start:stop], width or self._width
         count = power.shape[1] // width
         return power[:, : count * width].reshape(len(power), count, width).mean(axis=2)

@@ -79,10 +79,8 @@ def match(
 
     `slack` is the covariance of what the model is allowed to get wrong, however large the campaign.
     """
-    rng, levels = (
-        np.random.default_rng(np.asarray(jax.random.key_data(key))),
-        synthetic.noise_levels(campaign),
-    )
+    rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+    levels = synthetic.noise_levels(campaign)
     positions, size = values.shape
     mean, starts = values.mean(axis=0), space.points(search.BATCH)
     seen = _Seen(emulator.mean, [], [], [])

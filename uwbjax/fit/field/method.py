@@ -54,7 +54,7 @@ def by_simulation(
     if test.verdict == "no_clusters" and "cluster_rate" in free:
         dropped = [name for name in _OF_CLUSTERS if name in free]
         searched = family.replace(los=True, cluster_rate=0, cluster_decay=1, cluster_fading_db=0)
-    space = space_for(campaign, searched, set(free) - set(dropped))
+    space = space_for(campaign, searched, set(free) - set(dropped), any_law=channel is None)
 
     emulator = emulator_for(
         space, campaign.receiver, synthetic.usual_levels(campaign), cache, progress

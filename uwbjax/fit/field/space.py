@@ -62,8 +62,11 @@ class Space(NamedTuple):
         return inside[:count]
 
 
-def space_for(campaign: Campaign, channel: Channel, free: Collection[str]) -> Space:
-    """A range scaled to the campaign's delay spread and resolution."""
+def space_for(campaign: Campaign, channel: Channel, free: Collection[str], any_law: bool) -> Space:
+    """A range scaled to the campaign's delay spread and resolution.
+
+    With `any_law`, the channel's rays have `ANY_FADING`, and its m is searched too.
+    """
     fading = channel.ray_fading
     if "ray_fading_db" in free and not isinstance(fading, Lognormal | Shadowed):
         raise InputError(
@@ -78,7 +81,7 @@ def space_for(campaign: Campaign, channel: Channel, free: Collection[str]) -> Sp
 
     logs = [math.log(x) if (x := getattr(channel, name)) else NOTHING for name in RATES_AND_DECAYS]
     given = np.array([*logs, channel.cluster_fading_db / _DB, getattr(fading, "db", 0) / _DB, 0])
-    is_free = np.append(np.isin(NAMES, list(free)), fading is ANY_FADING)
+    is_free = np.append(np.isin(NAMES, list(free)), any_law)
     # A product is bounded only where the search can move its rate.
     is_bound = np.array([is_free[0], is_free[1], is_free[0] and is_free[1]])
     least, most = np.where(is_bound, _LEAST, -np.inf), np.where(is_bound, _MOST, np.inf)

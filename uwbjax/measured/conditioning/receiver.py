@@ -67,9 +67,8 @@ class Profiles(NamedTuple):
     """Aligned delay profiles."""
 
     power: Float[Array, "records length"]  # in units of each record's floor
-    noise: Float[
-        Array, " records"
-    ]  # of a tap, over the sum of all taps, or over tap 0 if `of_power`
+    # Of a tap, over the sum of all taps, or over tap 0 if `of_power`.
+    noise: Float[Array, " records"]
     first_path: Float[Array, " records"]  # [ns], within one period
 
 
