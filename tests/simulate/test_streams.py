@@ -1,5 +1,6 @@
 """Reproducibility, buffers that prove too small, and requests that are refused."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 
 import uwbjax as uwb
 from uwbjax import simulate
-from uwbjax.simulate import devices, plans, streams
+from uwbjax.simulate import devices, joining, plans, streams
 
 KEY, CM1 = jax.random.key(17), uwb.preset("cm1")
 
@@ -45,6 +46,16 @@ def test_packed_paths_that_outgrow_their_chunk_are_drawn_again(monkeypatch):
     monkeypatch.setattr(plans, "most_blocks", lambda extent, rows: 0)
     monkeypatch.setattr(plans, "_PACKED_BLOCKS", 2**15)  # half of what 4096 rows need
     jax.tree.map(np.testing.assert_array_equal, simulate.packed_paths(KEY, CM1, 9000), expected)
+
+
+def test_a_dropped_result_is_freed_without_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        taps(9000)
+        assert not [kept for kept in gc.get_objects() if type(kept) is joining.Joined]
+    finally:
+        gc.enable()
 
 
 def test_three_devices_draw_what_one_draws(tmp_path):

@@ -78,11 +78,12 @@ def for_each_chunk(request: Request, output: Output, take: Callable[[Part], None
         return Part(number, result, rows, partial(released.append, result)), overflow
 
     def one(number: int, room: Room = room) -> None:
-        part, overflow = launch(number, min(step, int(count) - number * step), room)
-        if np.asarray(overflow).any():
-            one(number, room.doubled())
-        else:
-            take(part)
+        # Not by recursion, whose cycle of references would keep the whole result alive.
+        while True:
+            part, overflow = launch(number, min(step, int(count) - number * step), room)
+            if not np.asarray(overflow).any():
+                return take(part)
+            room = room.doubled()
 
     if count <= step:
         one(0)
