@@ -4,7 +4,7 @@ import csv
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from uwbjax.report.figure import panels
 from uwbjax.report.files import whole_file
 
 Row = dict[str, Any]
+Item = TypeVar("Item")
 _PRINTED_POINTS, _PRINTED_ROWS = 7, 30
 _SHOWN_CASES = 10  # as many as there are colours
 _DRAWN_ESTIMATES = 45
@@ -82,7 +83,8 @@ def write_csv(path: Path, rows: Iterable[Row]) -> None:
 
 def print_sheet(sheet: Sheet) -> None:
     """Print a few points of a few cases, and the summaries."""
-    cases, points = _some(sheet.shape[0], _SHOWN_CASES), _some(sheet.shape[1], _PRINTED_POINTS)
+    cases = some(range(sheet.shape[0]), _SHOWN_CASES)
+    points = some(range(sheet.shape[1]), _PRINTED_POINTS)
     columns = (sheet.axis, *sheet.quantities)
 
     def cell(column: Column, at: tuple[int, int]) -> str:
@@ -101,7 +103,7 @@ def print_sheet(sheet: Sheet) -> None:
         terminal.say("Under each exact value: the sampler's estimate ± its standard error.")
     for summary in filter(None, sheet.summaries.values()):
         header = [name.replace("_", " ") for name in summary[0]]
-        shown = _some(len(summary), _PRINTED_ROWS)
+        shown = some(range(len(summary)), _PRINTED_ROWS)
         terminal.table(header, (list(summary[row].values()) for row in shown))
         if len(shown) < len(summary):
             terminal.say(f"These are {len(shown)} of {len(summary)} rows; result.json has all.")
@@ -111,7 +113,7 @@ def plot_sheet(path: Path, sheet: Sheet) -> None:
     """Draw a panel for each quantity, with the cases that are printed."""
     with panel_grid(path, len(sheet.quantities)) as all_axes:
         for axes, quantity in zip(all_axes, sheet.quantities, strict=False):
-            for color, case in enumerate(_some(sheet.shape[0], _SHOWN_CASES)):
+            for color, case in enumerate(some(range(sheet.shape[0]), _SHOWN_CASES)):
                 draw(axes, sheet, quantity, case, sheet.case_label(case), f"C{color}")
             finish(axes)
         for axes in all_axes[len(sheet.quantities) :]:
@@ -158,6 +160,6 @@ def finish(axes: Any) -> None:
         axes.legend()
 
 
-def _some(count: int, most: int) -> list[int]:
-    """Evenly spread indices, with the first and the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+def some(items: Sequence[Item], most: int) -> list[Item]:
+    """At most `most` of `items`, evenly spread, with the first and the last."""
+    return [items[round(at)] for at in np.linspace(0, len(items) - 1, min(most, len(items)))]

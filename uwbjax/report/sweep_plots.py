@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 
-from uwbjax.report.sheets import Row, panel_grid
+from uwbjax.report.sheets import Row, panel_grid, some
 from uwbjax.report.terminal import printable
 
 _MOST_PANELS, _MOST_NAMED, _MOST_CURVES, _MOST_TICKS = 6, 10, 100, 24
@@ -29,7 +29,7 @@ def headline(rows: Sequence[Row], swept: Sequence[str], axes: Sequence[str]) -> 
     names = [name for name in names if _CENTRE.search(name)] or names
     varying = [name for name in names if len({row[name] for row in rows} - {None}) > 1]
     results = [name for name in varying if name not in axes]
-    return _some(results or varying or names, _MOST_PANELS)
+    return some(results or varying or names, _MOST_PANELS)
 
 
 def plot_sweep(path: Path, rows: Sequence[Row], swept: Sequence[str], names: Sequence[str]) -> None:
@@ -56,7 +56,7 @@ def plot_sweep(path: Path, rows: Sequence[Row], swept: Sequence[str], names: Seq
             if is_numeric:
                 axes.set_xscale(_scale(_numbers(rows, across), span=30))
             else:
-                ticks = _some(list(places), _MOST_TICKS)
+                ticks = some(list(places), _MOST_TICKS)
                 labels = [_text(value)[-24:] for value in ticks]
                 axes.set_xticks([places[value] for value in ticks], labels, rotation=30, ha="right")
         _finish(all_axes, len(names))
@@ -70,7 +70,7 @@ def plot_curves(path: Path, points: Sequence[tuple[Row, list[Row]]], axes: Seque
         several = [name for name in cases if len({row[name] for row in curve}) > 1]
         for row in curve:
             lines.setdefault(_label(values | {name: row[name] for name in several}), []).append(row)
-    lines = {label: lines[label] for label in _some(list(lines), _MOST_CURVES)}
+    lines = {label: lines[label] for label in some(list(lines), _MOST_CURVES)}
     rows = [row for line in lines.values() for row in line]
     names = [name for name in rows[0] if name not in axes and not _INCIDENTAL.search(name)]
     with panel_grid(path, len(names)) as all_axes:
@@ -89,7 +89,7 @@ def _finish(all_axes: list[Any], used: int) -> None:
     """Of many lines the legend names a few; the colours of the others run between them."""
     for axes in all_axes[used:]:
         axes.set_visible(False)
-    if named := _some(all_axes[0].get_legend_handles_labels()[0], _MOST_NAMED):
+    if named := some(all_axes[0].get_legend_handles_labels()[0], _MOST_NAMED):
         all_axes[0].figure.legend(handles=named, loc="outside lower center", ncols=min(used, 2))
 
 
@@ -129,11 +129,6 @@ def _colors(count: int) -> list[Any]:
     if count <= _MOST_NAMED:
         return [f"C{index}" for index in range(count)]
     return list(mpl.colormaps["viridis"](np.linspace(0, 0.95, count)))
-
-
-def _some(items: list[Any], most: int) -> list[Any]:
-    """At most `most` of `items`, evenly spread."""
-    return [items[round(at)] for at in np.linspace(0, len(items) - 1, min(most, len(items)))]
 
 
 def _label(values: Row) -> str:
