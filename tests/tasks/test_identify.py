@@ -31,7 +31,8 @@ def test_small_real_campaigns_get_a_figure_and_no_confident_number(
     assert {found["status"] for found in result["parameters"].values()} == {"unidentified"}
     assert all(any(cause in warning for warning in result["warnings"]) for cause in causes)
     assert (run.folder / "identify.png").read_bytes().startswith(b"\x89PNG")
-    assert "Not identified" in (run.folder / "channel.yaml").read_text(encoding="utf-8")
+    onward = run("spectral", f"channel={run.folder / 'channel.yaml'}")
+    assert "Not identified" in str(onward["warnings"])
 
 
 @pytest.mark.parametrize(

@@ -150,11 +150,11 @@ def _obstacle(
     """Why the closed form is not worth trying, if it is not."""
     is_small = data.independent_records < _ENOUGH_FOR_CLOSED_FORM
     obstacles = {
-        "That needs a channel that gives the gain.": channel is None,
-        "That cannot fit the fading spreads.": not set(names or ()) <= set(problem.NAMES),
-        "That takes no conditioning.": options != Conditioning(),
-        f"That needs {_ENOUGH_FOR_CLOSED_FORM} positions.": is_small,
-        "That tells at most two rates and decays apart.": len(names or ()) > 2,
+        "The latter needs a channel that gives the gain.": channel is None,
+        "The latter cannot fit the fading spreads.": not set(names or ()) <= set(problem.NAMES),
+        "The latter takes no conditioning.": options != Conditioning(),
+        f"The latter needs {_ENOUGH_FOR_CLOSED_FORM} positions.": is_small,
+        "The latter tells at most two rates and decays apart.": len(names or ()) > 2,
     }
     return next((obstacle for obstacle, applies in obstacles.items() if applies), None)
 

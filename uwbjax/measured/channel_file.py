@@ -16,6 +16,8 @@ from uwbjax.model.mapping import from_mapping
 from uwbjax.model.presets import OPTION_UNITS, preset
 
 FORMAT_VERSION = 1
+# How the comments begin in which `identify` states a fit's limits.
+UNIDENTIFIED, MISFIT = "# Not identified", "# The model does not fit"
 
 _OWN_KEYS = ("base", "format_version", *OPTION_UNITS)
 _MOST_BYTES = 2**16
@@ -51,6 +53,12 @@ def read_channel(source: str | Path) -> Channel:
         is_placed = str(error).startswith("Line") or "needs a value" in str(error)
         place = f", line {min(found)[1]}" if found and not is_placed else ""
         raise InputError(f"{source}{place}: {error}") from error
+
+
+def limits_of_fit(source: str) -> list[str]:
+    """What `identify` noted against the channel that `read_channel` has read from `source`."""
+    lines = lines_of(Path(source).read_bytes()) if Path(source).is_file() else None
+    return [line[2:] for line in lines or [] if line.startswith((UNIDENTIFIED, MISFIT))]
 
 
 def _document(path: Path) -> yaml.Node:

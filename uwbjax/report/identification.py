@@ -6,7 +6,7 @@ from pathlib import Path
 import yaml
 
 from uwbjax.fit.result import Estimate, Identification
-from uwbjax.measured.channel_file import FORMAT_VERSION
+from uwbjax.measured.channel_file import FORMAT_VERSION, MISFIT, UNIDENTIFIED
 from uwbjax.measured.wording import counted
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import to_mapping
@@ -99,14 +99,13 @@ def show(result: Identification, truth: Channel | None) -> None:
 def write_channel(path: Path, result: Identification) -> None:
     """The fitted channel, as `channel=FILE` takes it. Its comments carry the result's limits."""
     lines = [f"# Fitted by uwbjax identify. Verdict: {verdict(result)}."]
-    if open_ := [
-        name for name, found in result.parameters.items() if found.status == "unidentified"
-    ]:
+    unknown = [name for name, found in result.parameters.items() if found.status == "unidentified"]
+    if unknown:
         lines.append(
-            f"# Not identified, so each is one of many values that fit: {', '.join(open_)}."
+            f"{UNIDENTIFIED}, so each is one of many values that fit: {', '.join(unknown)}."
         )
     if result.model_fits is False:
-        lines.append("# The model does not fit the measurements; see the report.")
+        lines.append(f"{MISFIT} the measurements; see the report.")
     fields = {"format_version": FORMAT_VERSION} | to_mapping(result.channel)
     with whole_file(path) as scratch:
         scratch.write_text(
