@@ -27,6 +27,7 @@ from uwbjax.simulate.request import Request
 from uwbjax.simulate.room import Room
 
 _PADDED_TABLE = 2**13  # counts; on the CPU, channels with shorter clusters share a compilation
+_READY_SPARES = 5
 # Chunks run side by side, one to a core, so XLA need not split their loops as well. And
 # `as_one_kernel` cannot call the library that long reductions would be handed to.
 CPU_OPTIONS = {
@@ -85,11 +86,15 @@ def for_each_chunk(request: Request, output: Output, take: Callable[[Part], None
                 return take(part)
             room = room.doubled()
 
-    if count <= step:
+    if (chunks := math.ceil(count / step)) == 1:
         one(0)
-    else:
-        launch(0, 0, room)[0].release()  # alone, so that it compiles once
-        list(devices.in_parallel(one, range(math.ceil(count / step))))
+        return
+    # Empty chunks first, so that it compiles once. They also provide the first spares, since
+    # malloc lets each thread hoard what it has taken and freed.
+    ready = min(chunks, _READY_SPARES) if takes_spare(output, room) else 1
+    for part, _ in [launch(number, 0, room) for number in range(ready)]:
+        part.release()
+    list(devices.in_parallel(one, range(chunks)))
 
 
 def _traced(request: Request, output: Output) -> Any:
