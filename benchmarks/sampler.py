@@ -20,9 +20,10 @@ import psutil
 
 import uwbjax as uwb
 from benchmarks import sampler_peers as peers
+from uwbjax.numerics.loops import repeat, set_window
+from uwbjax.numerics.native.routines import in_place
 from uwbjax.numerics.random import Address
 from uwbjax.simulate.extent import extent_of
-from uwbjax.simulate.streams import CPU_OPTIONS
 
 CHANNELS = ["cm1", "cm2", "cm3", "cm4", "set_a", "set_e"]
 FREQUENCY = np.linspace(0, 5 / (2 * np.pi), 500)  # 0-5 rad/ns, as in the spectral paper
@@ -132,19 +133,17 @@ def check_equal_work(channel: uwb.Channel, law: peers.Law, calls: dict[str, Cont
 
 
 def bits_alone(rounds: int) -> float:
-    """The time [s] that one core needs for a ray's 64 random bits."""
-    tiles, shape = 1000, (1024, 16)
+    """The time [s] that one core needs for a ray's 64 random bits, in the sampler's own loops."""
+    tiles, rays = 2**18, np.arange(64, dtype=np.uint32)
 
-    def all_tiles(key: jax.Array) -> jax.Array:
+    def all_tiles(key: jax.Array, result: jax.Array) -> jax.Array:
         def tile(number: jax.Array, mixed: jax.Array) -> jax.Array:
-            cluster, ray = jnp.ogrid[: shape[0], : shape[1]]
-            return mixed ^ jnp.add(*Address(key, number, cluster, ray).bits())
+            return mixed ^ jnp.add(*Address(key, number, ray=rays).bits())
 
-        return jax.lax.fori_loop(0, tiles, tile, jnp.zeros(shape, jnp.uint32))
+        return set_window(result, 0, repeat(tiles, tile, jnp.asarray(rays)))
 
-    call = partial(jax.jit(all_tiles, compiler_options=CPU_OPTIONS), jax.random.key_data(KEY))
-    with one_core():
-        return min(seconds(call) for _ in range(1 + 4 * rounds)) / tiles / shape[0] / shape[1]
+    call = partial(in_place(all_tiles, jax.random.key_data(KEY)), np.empty_like(rays))
+    return min(seconds(call) for _ in range(1 + 4 * rounds)) / tiles / len(rays)
 
 
 def main(names: list[str], rays: float, rounds: int) -> None:

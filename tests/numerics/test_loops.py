@@ -21,16 +21,3 @@ def test_a_running_sum_rounds_alike_whatever_follows():
 def test_overlapping_windows_add_up():
     total = loops.add_windows(jnp.zeros(5), jnp.array([0, 1, 1]), jnp.ones((3, 3)))
     np.testing.assert_array_equal(total, [1, 3, 3, 2, 0])
-
-
-def test_one_kernel_is_compiled_as_such_even_with_an_input_that_is_not_used():
-    @jax.jit
-    def doubled(values, times, unused):
-        def loop(start):
-            return jax.lax.fori_loop(0, times, lambda _, x: 2 * x, start), unused + 1
-
-        return loops.as_one_kernel(times > 0, lambda start: loop(start)[0], values)
-
-    given = np.arange(4096.0), 3, np.ones(5)
-    np.testing.assert_array_equal(doubled(*given), 8 * given[0])
-    assert "xla_cpu_small_call" in doubled.lower(*given).compile().as_text()

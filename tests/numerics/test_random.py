@@ -65,8 +65,3 @@ def test_gamma_and_the_slope_of_its_mean(shape):
     assert stats.kstest(values, stats.gamma(shape).cdf).pvalue > 1e-3
     assert stats.kstest(values, stats.gamma(1.05 * shape).cdf).pvalue < 1e-6
     assert abs(slope.mean() - 1) < 4 * stats.sem(slope) + 1e-5
-
-
-def test_bits_made_in_stages_are_the_same():
-    staged = jax.jit(lambda opaque: random.bits_in_stages(opaque, lambda: MANY))(True)
-    np.testing.assert_array_equal(staged, MANY.bits())

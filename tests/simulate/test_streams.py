@@ -11,7 +11,8 @@ import pytest
 
 import uwbjax as uwb
 from uwbjax import simulate
-from uwbjax.simulate import devices, joining, plans, streams
+from uwbjax.numerics.native import routines
+from uwbjax.simulate import devices, joining, launching, streams
 
 KEY, CM1 = jax.random.key(17), uwb.preset("cm1")
 
@@ -30,42 +31,43 @@ def test_a_longer_run_begins_with_a_shorter_ones_and_parts_join_up():
     np.testing.assert_array_equal(taps(1, start=2**32 - 1), taps(2, start=2**32 - 2)[1:])
 
 
-@pytest.mark.parametrize("sampler", [simulate.packed_paths, taps], ids=["paths", "taps"])
-def test_a_chunk_keeps_nothing_of_the_one_whose_memory_it_takes(sampler):
-    def draw(count, start):
-        found = sampler(key=KEY, channel=CM1, count=count, start=start)
-        return [np.asarray(leaf) for leaf in jax.tree.leaves(found)]
+@pytest.mark.parametrize(
+    ("name", "blocks"), [("packed_paths", 2**13), ("paths", 4), ("ieee3a_taps", 4)]
+)
+def test_rays_that_outgrow_their_list_are_drawn_again(name, blocks, monkeypatch):
+    expected, plan = getattr(simulate, name)(KEY, CM1, 9000), streams.eager_plan
 
-    # Many more chunks than threads, and a last one that is not full.
-    for whole, end in zip(draw(100_001, 0), draw(1500, 98_501), strict=True):
-        np.testing.assert_array_equal(whole[-len(end) :], end)
+    def cramped(*given):
+        room, step = plan(*given)
+        return room._replace(blocks=blocks), step
 
-
-def test_packed_paths_that_outgrow_their_chunk_are_drawn_again(monkeypatch):
-    expected = simulate.packed_paths(KEY, CM1, 9000)
-    monkeypatch.setattr(plans, "most_blocks", lambda extent, rows: 0)
-    monkeypatch.setattr(plans, "_PACKED_BLOCKS", 2**15)  # half of what 4096 rows need
-    jax.tree.map(np.testing.assert_array_equal, simulate.packed_paths(KEY, CM1, 9000), expected)
+    monkeypatch.setattr(streams, "eager_plan", cramped)
+    jax.tree.map(np.testing.assert_array_equal, getattr(simulate, name)(KEY, CM1, 9000), expected)
 
 
 def test_a_dropped_result_is_freed_without_the_garbage_collector():
     gc.collect()
     gc.disable()
     try:
-        taps(9000)
+        simulate.packed_paths(KEY, CM1, 9000)
         assert not [kept for kept in gc.get_objects() if type(kept) is joining.Joined]
     finally:
         gc.enable()
 
 
-def test_three_devices_draw_what_one_draws(tmp_path):
+def test_three_devices_draw_what_one_draws(tmp_path, monkeypatch):
+    """In the accelerators' layout, since the CPU's own uses threads and no device."""
     script = (
         "import sys, jax, numpy, uwbjax as uwb; assert jax.local_device_count() == 3; "
+        "devices = uwb.simulate.devices; devices.on_cpu = lambda: False; "
+        "devices.memory = lambda: 2**27; "  # for many chunks
         "taps = uwb.simulate.taps(jax.random.key(17), uwb.preset('cm1'), 5000, 1.0, length=40); "
         "numpy.save(sys.argv[1], taps)"
     )
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
     subprocess.run([sys.executable, "-c", script, tmp_path / "taps"], env=environment, check=True)
+    monkeypatch.setattr(devices, "on_cpu", lambda: False)
+    monkeypatch.setattr(devices, "memory", lambda: 2**27)
     np.testing.assert_array_equal(np.load(tmp_path / "taps.npy"), taps(5000))
 
 
@@ -75,30 +77,20 @@ def test_worker_threads_take_the_callers_precision():
     assert found == [np.float64] * 9
 
 
-@pytest.mark.parametrize("name", ["cm2", "ieee4a_cm1"])
-def test_the_accelerators_layout_draws_the_same(name, monkeypatch):
-    """With enough rays that rows and clusters run from one of the CPU's tiles into the next."""
-    expected = simulate.packed_paths(KEY, uwb.preset(name), 200)
-    monkeypatch.setattr(devices, "on_cpu", lambda: False)
-    found = simulate.packed_paths(KEY, uwb.preset(name), 200)
-    np.testing.assert_array_equal(found.counts, expected.counts)
-    np.testing.assert_allclose(found.delay, expected.delay, rtol=1e-5)
-    np.testing.assert_allclose(found.gain, expected.gain, atol=1e-5)
-
-
 def test_a_request_must_fit_in_the_container(monkeypatch):
     monkeypatch.setattr(devices, "free_memory", lambda: 2**27)
     with pytest.raises(uwb.InputError, match=r"the limit is the 0\.125 GiB"):
         taps(10**6)
 
 
-def test_a_parameter_sweep_shares_its_compilation():
-    taps(1)
-    compilations = streams._compiled(True)._cache_size()
+@pytest.mark.parametrize("name", ["cm1", "ieee4a_cm1"])
+def test_a_parameter_sweep_shares_its_compilation(name):
+    taps(1, channel := uwb.preset(name))
+    compilations = routines._compiled.cache_info().misses
     for scale in (0.1, 0.9, 3, 8):
-        rates = {"cluster_rate": 0.0233 * scale, "ray_rate": 2.5 * scale}
-        taps(2, CM1.replace(**rates, power=scale, cluster_decay=7.1 * scale))
-    assert streams._compiled(True)._cache_size() == compilations
+        varied = ("cluster_rate", "ray_rate", "power", "cluster_decay")
+        taps(2, channel.replace(**{key: scale * getattr(channel, key) for key in varied}))
+    assert routines._compiled.cache_info().misses == compilations
 
 
 @pytest.mark.parametrize(
@@ -163,5 +155,6 @@ TILTED = uwb.preset("ieee4a_cm1")
 )
 def test_a_bad_request_is_refused_before_anything_is_drawn(call, words, monkeypatch):
     monkeypatch.delattr(streams, "draw_chunk")
+    monkeypatch.delattr(launching, "in_turn")
     with pytest.raises(uwb.InputError, match=words):
         call()

@@ -55,7 +55,7 @@ def is_traced(*trees: Any) -> bool:
 def _as_float(value: Any) -> Any:
     # Python floats take JAX's precision at the time of use, and grad refuses integers.
     if isinstance(value, jax.Array):
-        return value if value.dtype.kind not in "iu" else value.astype(float)
+        return value.astype(float) if value.dtype.kind in "iu" or value.dtype == "f2" else value
     if (array := _as_array(value)).dtype.kind in "iuf":
         return array.astype(float) if array.ndim else float(array)
     return value

@@ -1,17 +1,15 @@
 """Array operations in the forms that XLA's CPU compiler turns into fast loops."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array
 
 Value = TypeVar("Value")
-Result = TypeVar("Result")
 
 LANES = 16  # float32 in the widest vector register
 
@@ -30,26 +28,13 @@ def computed_once(opaque: Array | None, compute: Callable[[], Value]) -> Value:
     return lax.cond(opaque, compute, lambda: jax.tree.map(jnp.zeros_like, shapes))
 
 
-def as_one_kernel(opaque: Array, function: Callable[[Value], Result], value: Value) -> Result:
-    """`function(value)`, compiled with its loops and branches into one routine for the CPU.
-
-    Otherwise each operation is launched apart, which takes as long as drawing a block of rays.
-    The mark is the one that XLA gives its own small loops. The function can hold no scatter, sort,
-    FFT or library call, and the first array of its result must be used. For `opaque`, see
-    `computed_once`.
-    """
-    traced, shapes = jax.make_jaxpr(function, return_shape=True)(value)
-
-    @jax.jit
-    def kernel(opaque: Array, closed_over: list[Array], given: list[Array]) -> list[Array]:
-        first, *others = jax.core.eval_jaxpr(traced.jaxpr, closed_over, *given)
-        # XLA aborts on a kernel with an unused input, so the result seems to depend on them all.
-        witness = sum(jnp.ravel(x)[0] != 0 for x in (*closed_over, *given))
-        return [jnp.where(opaque, first, jnp.asarray(witness, first.dtype)), *others]
-
-    results = kernel(opaque, traced.consts, jax.tree.leaves(value))
-    marked = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
-    return jax.tree.unflatten(jax.tree.structure(shapes), marked)
+def repeat(count: Array | int, step: Callable[[Array, Value], Value], start: Value) -> Value:
+    """As `lax.fori_loop` from 0, but always a plain loop with a 32-bit index."""
+    return lax.while_loop(
+        lambda carry: carry[0] < count,
+        lambda carry: (carry[0] + 1, step(*carry)),
+        (jnp.int32(0), start),
+    )[1]
 
 
 def running_sum(values: Array) -> Array:
@@ -70,12 +55,12 @@ def take(values: Array, index: Array) -> Array:
     return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def window(values: Array, start: Array, size: int) -> Array:
+def window(values: Any, start: Array | int, size: int) -> Array:
     """`values[start : start + size]`, which must be in range."""
     return lax.dynamic_slice_in_dim(values, jnp.uint32(start), size)
 
 
-def set_window(values: Array, start: Array, new: Array) -> Array:
+def set_window(values: Array, start: Array | int, new: Array | np.ndarray) -> Array:
     """`values` with `new` from `start` on, which must leave room for it."""
     return lax.dynamic_update_slice_in_dim(values, new, jnp.uint32(start), 0)
 

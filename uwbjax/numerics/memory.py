@@ -1,8 +1,10 @@
 """How much of the host's memory is at hand."""
 
 import contextlib
+import math
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 # The files of a container's limit and of its use, and the use that cannot be reclaimed.
@@ -28,3 +30,10 @@ def free_memory() -> float:
 def _entry(path: str, key: str) -> int:
     words = Path(path).read_text().split()
     return int(words[words.index(key) + 1])
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An empty array on the 64-byte boundary that XLA needs to adopt it without a copy."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.empty(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

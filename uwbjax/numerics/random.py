@@ -5,8 +5,6 @@ Threefry-2x32, written out here because JAX's form runs as a loop on the CPU, te
 and cannot fuse with what uses it.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple, Self
 
 import jax
@@ -16,14 +14,12 @@ from jax import lax
 from jaxtyping import Array, ArrayLike
 
 from uwbjax.numerics.elementary import exp, log
-from uwbjax.numerics.loops import computed_once
 from uwbjax.numerics.turns import polynomial, small_sin
 
 Bits = tuple[Array, Array]
 
 UNIFORM_BITS = 23
 LARGEST_EXPONENTIAL = (UNIFORM_BITS + 1) * float(np.log(2))
-_ROUNDS = range(20)
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 
 
@@ -40,38 +36,18 @@ class Address(NamedTuple):
         """Independent draws at the same indices, for another use. `number` is below 63."""
         return self._replace(purpose=self.purpose * 64 + number + 1)
 
-    def bits(self, rounds: range = _ROUNDS, begun: Bits | None = None) -> Bits:
-        """Two random words for each index. They can be made in parts: see `bits_in_stages`."""
+    def bits(self) -> Bits:
+        """Two random words for each index."""
         realization, cluster, ray, purpose = (jnp.asarray(i, jnp.uint32) for i in self[1:])
-        key = self.key[0] + purpose, self.key[1] + cluster
-        return threefry(key, begun or (realization, ray), rounds)
+        return threefry((self.key[0] + purpose, self.key[1] + cluster), (realization, ray))
 
 
-def bits_in_stages(opaque: Array, address: Callable[[], Address]) -> Bits:
-    """`address().bits()`, faster on the CPU. For `opaque`, see `computed_once`.
-
-    A round must wait for the one before. In loops of half the rounds, the processor sees far
-    enough ahead to work on the next vector meanwhile.
-    """
-
-    def stage(rounds: range, begun: Array | None) -> Array:
-        words = address().bits(rounds, None if begun is None else unpacked(begun))
-        # As one array, or the loop would run once for each word.
-        return lax.complex(*(lax.bitcast_convert_type(word, jnp.float32) for word in words))
-
-    def unpacked(pair: Array) -> Bits:
-        return pair.real.view(jnp.uint32), pair.imag.view(jnp.uint32)
-
-    half = computed_once(opaque, lambda: stage(_ROUNDS[:10], None))
-    return unpacked(computed_once(opaque, lambda: stage(_ROUNDS[10:], half)))
-
-
-@partial(jax.jit, static_argnames="rounds")
-def threefry(key: Bits, words: Bits, rounds: range = _ROUNDS) -> Bits:
+@jax.jit
+def threefry(key: Bits, words: Bits) -> Bits:
     """Threefry-2x32 with 20 rounds (Salmon et al., 2011), of a counter of two `words`."""
     schedule = (*key, key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
-    x, y = (words[0] + key[0], words[1] + key[1]) if rounds.start == 0 else words
-    for index in rounds:
+    x, y = words[0] + key[0], words[1] + key[1]
+    for index in range(20):
         rotation = _ROTATIONS[index % 8]
         x = x + y
         y = ((y << rotation) | (y >> (32 - rotation))) ^ x

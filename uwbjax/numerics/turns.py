@@ -4,7 +4,7 @@ A delay of 100 ns at 60 GHz is 6000 turns, of which float32 keeps the fraction t
 Products are therefore split so that their whole turns drop out exactly.
 """
 
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
+Summand = TypeVar("Summand")  # anything with + and *
 Split = tuple[ArrayLike, ArrayLike]
 
 
@@ -64,10 +65,10 @@ def horner(coefficients: list[float] | np.ndarray, x: Array) -> Array:
     return total + coefficients[-1]
 
 
-def polynomial(coefficients: list[float], x: Array) -> Array:
+def polynomial(coefficients: list[Any], x: Summand) -> Summand:
     """As `horner`, by Estrin's scheme, whose chain of dependent steps is shorter."""
-    terms: list[Any] = coefficients[::-1]
+    terms, power = coefficients[::-1], cast(Any, x)
     while len(terms) > 1:
-        pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
-        terms, x = pairs + terms[2 * len(pairs) :], x * x
+        pairs = [low + high * power for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, power = pairs + terms[2 * len(pairs) :], power * power
     return terms[0]

@@ -5,6 +5,7 @@ waste most of the work, so they are cut into blocks and packed end to end. What 
 cluster is looked up once a block.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -15,9 +16,10 @@ from jaxtyping import Array
 
 from uwbjax.numerics.loops import LANES, computed_once, running_sum, take
 from uwbjax.numerics.random import Address
-from uwbjax.simulate.clusters import Clusters, Job, draw_clusters, no_progress
+from uwbjax.simulate.clusters import Clusters, Job, draw_clusters, no_progress, ray_gaps
+from uwbjax.simulate.extent import is_gap_by_gap
 from uwbjax.simulate.outputs import Output, Rays, Tally
-from uwbjax.simulate.rays import draw_phases, draw_rays, ray_address
+from uwbjax.simulate.rays import draw_phases, draw_rays
 from uwbjax.simulate.room import BLOCK, Room
 
 
@@ -27,13 +29,30 @@ def abreast(
     """Add to `state` the `wanted` realizations from `first` on, at their `level` [rows, 1]."""
     opaque = job.depth > 0 if room.on_cpu else None
     row = jnp.arange(room.rows, dtype=jnp.uint32)[:, None]
-    clusters, _, too_long = draw_clusters(job, first + row, no_progress(room.rows), room, opaque)
+    clusters, _ = draw_clusters(job, first + row, no_progress(room.rows), room.clusters, opaque)
+    too_long = job.table is not None and job.table.lacks_tail
+    if is_gap_by_gap(job.channel):
+        clusters = _with_lags(job, first + row, clusters, room, opaque)
+        too_long = jnp.any(clusters.rays == room.rays, axis=1)
     rays = jnp.where(row < wanted, clusters.rays, 0)
     clusters = clusters._replace(rays=rays, level=clusters.level + level)
     tile, used = _tile(job, first, clusters, room, opaque)
     too_long = (too_long & (row[:, 0] < wanted)) | jnp.any(rays > room.rays, axis=1)
     overflow = too_long | (rays[:, -1] > 0) | (used > room.blocks)
     return Tally(output.add(state, tile), rays.sum(axis=1, dtype=jnp.int32), overflow)
+
+
+def _with_lags(
+    job: Job, realization: Array, clusters: Clusters, room: Room, opaque: Array | None
+) -> Clusters:
+    """With as many lags as there is room for, and the number of them within each span."""
+    once = partial(computed_once, opaque)
+    cluster, ray = jnp.arange(room.clusters), jnp.arange(room.rays).reshape(-1, LANES)
+    address = Address(job.key, realization[..., None, None], cluster[:, None, None], ray)
+    gaps = once(lambda: ray_gaps(address, job.channel))
+    lags = once(lambda: running_sum(gaps.reshape(-1, room.clusters, room.rays)))
+    within = jnp.sum(lags < clusters.span[..., None], axis=-1, dtype=jnp.int32)
+    return clusters._replace(rays=once(lambda: jnp.where(clusters.rays > 0, within, 0)), lags=lags)
 
 
 def _tile(
@@ -61,8 +80,8 @@ def _tile(
             lags = clusters.lags.reshape(-1, room.rays // BLOCK, BLOCK)
             own = own._replace(lags=lags.at[slot, block[:, 0]].get(mode="clip"))
         place = address()
+        drawn = [jnp.where(place.ray < own.rays, x, 0) for x in draw_rays(place, job.channel, own)]
         # As one array, the two come out of one loop and share the cipher's work.
-        drawn = draw_rays(place, ray_address(place).bits(), job.channel, own, place.ray < own.rays)
         return lax.complex(*drawn).ravel()
 
     pair, phase = computed_once(opaque, pairs).reshape(-1, BLOCK), None

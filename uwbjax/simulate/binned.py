@@ -1,6 +1,7 @@
 """Taps as sums of gains over bins of delay."""
 
 import math
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -14,9 +15,8 @@ from uwbjax.simulate import devices
 from uwbjax.simulate.axes import tap_count
 from uwbjax.simulate.extent import extent_of
 from uwbjax.simulate.gradients import flag_rates
-from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.outputs import Output, Rays, flat
 from uwbjax.simulate.request import Request
-from uwbjax.simulate.room import Room
 from uwbjax.simulate.streams import collect
 
 _REACH = 10  # taps on either side of the centre of the committee's filter
@@ -75,6 +75,7 @@ def ieee3a_taps(
 
 
 class _Bins(Output):
+    is_own_result: ClassVar[bool] = True
     per_ns: float
     length: int = eqx.field(static=True)
     is_complex: bool = eqx.field(static=True)
@@ -90,8 +91,8 @@ class _Bins(Output):
     def _stride(self) -> int:
         return self.length
 
-    def empty(self, room: Room) -> Array:
-        return jnp.zeros(room.rows * self._stride, complex if self.is_complex else float)
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return flat(rows * self._stride, self.is_complex)
 
     def add(self, state: Array, rays: Rays) -> Array:
         tap, gain = self._within(rays.delay * self.per_ns + 0.5, self.length, rays)
@@ -111,6 +112,7 @@ class _Bins(Output):
 class _Filtered(_Bins):
     """A row has spare taps at both ends, which take the ringing that falls outside it."""
 
+    is_own_result: ClassVar[bool] = False
     phases: np.ndarray  # [fine steps in a tap, taps]
 
     @property

@@ -1,60 +1,26 @@
-"""The output of one chunk of realizations."""
+"""The output of one chunk of realizations that are drawn abreast."""
 
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
-from uwbjax.numerics.loops import computed_once, set_window
+from uwbjax.numerics.loops import add_windows, computed_once
 from uwbjax.simulate.abreast import abreast
 from uwbjax.simulate.clusters import Job, row_level
-from uwbjax.simulate.in_turn import in_turn
-from uwbjax.simulate.outputs import Output, Rays, Tally
+from uwbjax.simulate.outputs import Output, Rays, Tally, flat
 from uwbjax.simulate.room import BLOCK, Room
 
 
 def draw_chunk(
-    job: Job, output: Output, first: Array, wanted: Array, room: Room, spare: Any = None
+    job: Job, output: Output, first: Array, wanted: Array, room: Room
 ) -> tuple[Any, Array]:
-    """The output of `wanted` realizations from `first` on, and which did not fit.
+    """The output of `wanted` realizations from `first` on, and which did not fit."""
 
-    If it `takes_spare`, it is written over `spare`: a `blank_chunk`, or an earlier result.
-    """
-    if room.groups == 1:
-        return _draw_group(job, output, first, wanted, room, None if spare is None else spare[0])
-
-    def add_group(carry: tuple[Array, Any]) -> tuple[Array, Any]:
-        done, wholes = carry
-        group = _draw_group(job, output, first + done, jnp.minimum(wanted - done, room.rows), room)
-        wholes = jax.tree.map(lambda old, new: set_window(old, done, new), wholes, group)
-        return done + room.rows, wholes
-
-    start = jnp.uint32(0), (spare, jnp.zeros(room.groups * room.rows, bool))
-    return lax.while_loop(lambda carry: carry[0] < wanted, add_group, start)[1]
-
-
-def takes_spare(output: Output, room: Room) -> bool:
-    """Whether a chunk's result is only ever overwritten, so that it need not start as zeros."""
-    return room.groups > 1 or (room.tile > 0 and not output.has_rows)
-
-
-@partial(jax.jit, static_argnames="room", keep_unused=True)
-def blank_chunk(output: Output, room: Room) -> Any:
-    """Zeros in the shape of a chunk's result, on the device of `output`."""
-    counts = jnp.zeros(room.rows, jnp.int32)
-    group = jax.eval_shape(lambda: output.finish(output.empty(room), counts))
-    return jax.tree.map(lambda x: jnp.zeros((room.groups * len(x), *x.shape[1:]), x.dtype), group)
-
-
-def _draw_group(
-    job: Job, output: Output, first: Array, wanted: Array, room: Room, state: Any = None
-) -> tuple[Any, Array]:
-    def draw(level: Array, output: Output, state: Any = None) -> Tally:
-        start = output.empty(room) if state is None else state
-        return (in_turn if room.tile else abreast)(job, first, wanted, room, level, output, start)
+    def draw(level: Array, output: Output) -> Tally:
+        state = jax.tree.map(jnp.zeros_like, output.state_shape(room.rows, room.blocks))
+        return abreast(job, first, wanted, room, level, output, state)
 
     opaque = job.depth > 0 if room.on_cpu else None
     realization = first + jnp.arange(room.rows, dtype=jnp.uint32)
@@ -65,7 +31,7 @@ def _draw_group(
             (state, energy), counts, overflow = draw(plain, _WithEnergy(output))
             return output.finish(state, counts) * jnp.exp(level - _log_root(energy)), overflow
         level -= _log_root(draw(plain, _Energy()).state)
-    state, counts, overflow = draw(level, output, state)
+    state, counts, overflow = draw(level, output)
     if not output.has_rows:
         overflow |= counts.sum() > room.blocks * BLOCK
     return output.finish(state, counts), overflow
@@ -76,11 +42,11 @@ class _Energy(Output):
     def result_bytes(self) -> int:
         return 4 * BLOCK
 
-    def empty(self, room: Room) -> Array:
-        return jnp.zeros((room.rows, BLOCK))
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return flat(rows * BLOCK)
 
     def add(self, state: Array, rays: Rays) -> Array:
-        return state.at[rays.row].add(rays.amplitude**2, mode="drop")
+        return add_windows(state, rays.row * BLOCK, rays.amplitude**2)
 
     def finish(self, state: Array, counts: Array) -> Array:
         return state
@@ -89,8 +55,8 @@ class _Energy(Output):
 class _WithEnergy(_Energy):
     output: Output
 
-    def empty(self, room: Room) -> Any:
-        return self.output.empty(room), super().empty(room)
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return self.output.state_shape(rows, blocks), super().state_shape(rows, blocks)
 
     def add(self, state: Any, rays: Rays) -> Any:
         return self.output.add(state[0], rays), super().add(state[1], rays)
@@ -98,5 +64,5 @@ class _WithEnergy(_Energy):
 
 def _log_root(energy: Array) -> Array:
     """ln √energy [rows, 1] of each row, or 0 for a row that has none."""
-    total = energy.sum(axis=1, keepdims=True)
+    total = energy.reshape(-1, BLOCK).sum(axis=1, keepdims=True)
     return jnp.log(jnp.where(total == 0, 1, total)) / 2

@@ -20,7 +20,6 @@ from uwbjax.numerics.loops import LANES, computed_once, running_sum
 from uwbjax.numerics.random import Address
 from uwbjax.simulate.extent import STEPS, is_gap_by_gap
 from uwbjax.simulate.fading import log_amplitude
-from uwbjax.simulate.room import Room
 
 _ARRIVAL, _FADING, _SHADOWING, _COUNT, _GAPS, RAYS, PHASES, FIRST_RAY = range(8)
 
@@ -76,12 +75,15 @@ def count_table(channel: Channel, depth: Number, size: int, padded: int) -> Coun
 
 
 def draw_clusters(
-    job: Job, realization: Array, before: Progress, room: Room, opaque: Array | None
-) -> tuple[Clusters, Progress, Bool[Array, " rows"]]:
-    """The next `room.clusters` of each `realization` [rows, 1], and where rays did not fit."""
+    job: Job, realization: Array, before: Progress, number: int, opaque: Array | None
+) -> tuple[Clusters, Progress]:
+    """The next `number` of each `realization` [rows, 1], a multiple of `LANES`.
+
+    Where rays are drawn gap by gap, only the opening one is counted here.
+    """
     key, channel, depth, table = job
-    once, shape = partial(computed_once, opaque), (len(realization), room.clusters)
-    index = before.clusters + jnp.arange(room.clusters, dtype=jnp.int32)
+    once, shape = partial(computed_once, opaque), (len(realization), number)
+    index = before.clusters + jnp.arange(number, dtype=jnp.int32)
     is_first = index == 0
 
     def each(purpose: int) -> Address:
@@ -117,7 +119,7 @@ def draw_clusters(
         decay = own_decay = decay + channel.ray_decay_slope * start
         level += jnp.log(channel.ray_decay / decay) / 2
 
-    span, lags = lax.stop_gradient(decay * depth) * share, None
+    span = lax.stop_gradient(decay * depth) * share
     rate = lax.stop_gradient(channel.ray_rate)
     if table is not None:
         step, longest = jnp.ceil(share * STEPS), rate * lax.stop_gradient(decay) * depth
@@ -128,18 +130,13 @@ def draw_clusters(
 
         rays = 1 + poisson.count_at(once(target), table.laws)
         span = longest * step / STEPS / jnp.where(rate > 0, channel.ray_rate, 1)
-        too_long = jnp.broadcast_to(table.lacks_tail, shape[:1])
     elif isinstance(channel.ray_arrivals, Regular):
         rays = jnp.maximum(1, jnp.ceil(span * rate - 1e-3)).astype(jnp.int32)
-        too_long = jnp.zeros(shape[:1], bool)
     else:
-        address = Address(key, realization[..., None, None], index[:, None, None])
-        lags = once(lambda: running_sum(_ray_gaps(address, channel, room, opaque)))
-        rays = jnp.sum(lags < span[..., None], axis=-1, dtype=jnp.int32)
-        too_long = jnp.any(rays == room.rays, axis=1)
+        rays = jnp.ones(shape, jnp.int32)
     rays = once(lambda: jnp.where(share > 0, rays, 0))
-    after = Progress(before.clusters + room.clusters, time[:, -1:], first, counted[:, -1:])
-    return Clusters(start, level, own_decay, rays, span, lags), after, too_long
+    after = Progress(before.clusters + number, time[:, -1:], first, counted[:, -1:])
+    return Clusters(start, level, own_decay, rays, span, None), after
 
 
 def row_level(job: Job, realization: Array) -> Array:
@@ -160,16 +157,10 @@ def _gaps(address: Address, channel: Channel, depth: Array) -> Array:
     return -log(chance)
 
 
-def _ray_gaps(clusters: Address, channel: Channel, room: Room, opaque: Array | None) -> Array:
-    """[rows, clusters, rays]: the time from the ray before, for all that there is room for."""
-    ray = jnp.arange(room.rays).reshape(-1, LANES)
-
-    def draw() -> Array:
-        address = clusters._replace(ray=ray).branch(_GAPS)
-        gap_word, choice_word = address.bits()
-        rate = jnp.maximum(channel.ray_rate, 1e-15)
-        if isinstance(mixture := channel.ray_arrivals, MixedPoisson):
-            rate = jnp.where(random.uniform(choice_word) < mixture.probability, mixture.rate, rate)
-        return jnp.where(ray == 0, 0, random.exponential(gap_word) / rate)
-
-    return computed_once(opaque, draw).reshape(-1, room.clusters, room.rays)
+def ray_gaps(rays: Address, channel: Channel) -> Array:
+    """The time [ns] from the ray before."""
+    gap_word, choice_word = rays.branch(_GAPS).bits()
+    rate = jnp.maximum(channel.ray_rate, 1e-15)
+    if isinstance(mixture := channel.ray_arrivals, MixedPoisson):
+        rate = jnp.where(random.uniform(choice_word) < mixture.probability, mixture.rate, rate)
+    return jnp.where(rays.ray == 0, 0, random.exponential(gap_word) / rate)

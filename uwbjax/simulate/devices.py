@@ -49,21 +49,23 @@ def keep_freed_memory() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
-def in_parallel(function: Callable[[int], Any], items: range) -> Iterator[Any]:
-    """`map` on threads, never far ahead of its consumer, so that memory stays flat."""
-    # Two for each core or device, so that one computes while the other is in Python.
-    workers = 2 * (_cores() if on_cpu() else len(local()))
+def in_parallel(function: Callable[[int], Any], items: range, threads: int = 2) -> Iterator[Any]:
+    """`map` on threads, never far ahead of its consumer, so that memory stays flat.
+
+    With two `threads` for each core or device, one computes while the other waits for XLA.
+    """
+    units = _cores() if on_cpu() else len(local())
     x64, device = jax.enable_x64.value, jax.default_device.value
 
     def as_the_caller(item: int) -> Any:
         with jax.enable_x64(x64), jax.default_device(device):  # these belong to a thread
             return function(item)
 
-    with ThreadPoolExecutor(workers) as pool:
+    with ThreadPoolExecutor(threads * units) as pool:
         ahead: deque[Future] = deque()
         for item in items:
             ahead.append(pool.submit(as_the_caller, item))
-            if len(ahead) > workers:
+            if len(ahead) > 2 * units:
                 yield ahead.popleft().result()
         while ahead:
             yield ahead.popleft().result()

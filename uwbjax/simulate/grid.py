@@ -1,17 +1,15 @@
 """Rays spread onto an even grid of delays, from which band-limited outputs are made."""
 
-from functools import reduce
-
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array
 
 from uwbjax.numerics import turns
-from uwbjax.numerics.loops import computed_once
+from uwbjax.numerics.loops import add_windows, computed_once, window
 from uwbjax.numerics.nufft import Kernel
-from uwbjax.simulate.outputs import Rays
+from uwbjax.simulate.outputs import Rays, flat
 
 
 class DelayGrid(eqx.Module):
@@ -24,28 +22,22 @@ class DelayGrid(eqx.Module):
     is_complex: bool = eqx.field(static=True, default=True)
     # [ns] If the grid must not wrap: a later ray, of a channel that outgrew `like`, gives NaN.
     latest: float | None = None
-    # Of each row. Rays take turns, since the CPU stalls on cells that overlap those just written.
-    copies: int = eqx.field(static=True, default=1)
 
     @property
     def ray_bytes(self) -> int:
         """The working memory for one ray."""
         return 16 + 4 * (1 + self.is_complex) * self.kernel.width
 
-    def empty(self, rows: int) -> Array:
-        """The flat state. A row runs past its period, so that no ray's cells need wrap."""
-        return jnp.zeros(
-            rows * self.copies * (self.cells + self.kernel.width) * (1 + self.is_complex)
-        )
+    def state_shape(self, rows: int) -> jax.ShapeDtypeStruct:
+        """A row runs past its period, so that no ray's cells need wrap."""
+        return flat(rows * (self.cells + self.kernel.width) * (1 + self.is_complex))
 
     def add(self, state: Array, rays: Rays) -> Array:
         def place() -> tuple[Array, Array, Array]:
             whole, fraction = turns.product(rays.delay, self.per_ns)
             wrapped = whole - self.cells * jnp.floor((whole + 0.5) / self.cells)
             cell = jnp.clip(wrapped.astype(jnp.int32), 0, self.cells - 1)
-            stride = self.cells + self.kernel.width
-            cell = jnp.ravel(cell + rays.row[:, None] * (self.copies * stride))
-            cell += np.arange(len(cell), dtype=np.int32) % self.copies * stride
+            cell = jnp.ravel(cell + rays.row[:, None] * (self.cells + self.kernel.width))
             if self.latest is not None:
                 fraction = jnp.where(rays.delay > self.latest, jnp.nan, fraction)
             return cell, fraction.ravel(), rays.gain(self.carrier).ravel()
@@ -56,6 +48,10 @@ class DelayGrid(eqx.Module):
         """[rows, cells]."""
         if self.is_complex:
             state = lax.complex(*state.reshape(-1, 2).T)
-        copies = state.reshape(-1, self.copies, self.cells + self.kernel.width)
-        grid = reduce(jnp.add, jnp.unstack(copies, axis=1))
+        grid = state.reshape(-1, self.cells + self.kernel.width)
         return grid[:, : self.cells].at[:, : self.kernel.width].add(grid[:, self.cells :])
+
+    def wrapped(self, state: Array) -> Array:
+        """The state of one row, with what ran past its period added to its beginning."""
+        end, past = (size * (1 + self.is_complex) for size in (self.cells, self.kernel.width))
+        return add_windows(state, jnp.zeros(1, jnp.int32), window(state, end, past)[None])

@@ -1,6 +1,5 @@
 """The results of chunks, put end to end."""
 
-import math
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from uwbjax.numerics.memory import aligned_empty
 from uwbjax.simulate import devices
 
 
@@ -68,8 +68,4 @@ class Joined:
         return due
 
     def _room_for(self, leaf: jax.Array) -> np.ndarray:
-        """An empty array on the 64-byte boundary that XLA needs to adopt it without a copy."""
-        shape = self._most_rows, *leaf.shape[1:]
-        size = math.prod(shape) * leaf.dtype.itemsize
-        raw = np.empty(size + 64, np.uint8)
-        return raw[-raw.ctypes.data % 64 :][:size].view(leaf.dtype).reshape(shape)
+        return aligned_empty((self._most_rows, *leaf.shape[1:]), leaf.dtype)

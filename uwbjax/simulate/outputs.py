@@ -4,12 +4,12 @@ import abc
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from uwbjax.numerics import turns
-from uwbjax.simulate.room import Room
 
 
 class Rays(NamedTuple):
@@ -21,8 +21,8 @@ class Rays(NamedTuple):
     row: Int[Array, " tile"]  # an empty block's may lie past the last row
     in_row: Int[Array, " tile"]  # the place of a block's first ray among those of its row
     in_chunk: Int[Array, " tile"]  # and among all
-    opaque: Bool[Array, ""] | None  # see `computed_once`
-    is_dense: bool = False  # no place is empty before the chunk's last ray; blocks then mix rows
+    opaque: Bool[Array, ""] | None = None  # see `computed_once`
+    in_turn: bool = False  # one block, right after the one before; it is held in registers
 
     def gain(self, carrier: turns.Split | None = None) -> Array:
         """The gains, times exp(-2πj·carrier·delay) if there is a `carrier` [GHz]."""
@@ -43,6 +43,13 @@ class Tally(NamedTuple):
     overflow: Bool[Array, " rows"]
 
 
+def flat(size: int, is_complex: bool = False) -> Any:
+    """The `ShapeDtypeStruct` of an array of floats in JAX's precision."""
+    return jax.ShapeDtypeStruct(
+        (size,), jax.dtypes.canonicalize_dtype(complex if is_complex else float)
+    )
+
+
 class Output(eqx.Module):
     """Something made of the rays of each realization, built up tile by tile."""
 
@@ -52,6 +59,8 @@ class Output(eqx.Module):
     # lists the rays, with the counts.
     has_rows: ClassVar[bool] = True
     needs_rays: ClassVar[bool] = True  # or only their number
+    # Whether `finish` only reshapes the state, even in NumPy. The CPU then draws in place.
+    is_own_result: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod
@@ -69,8 +78,11 @@ class Output(eqx.Module):
         return 32
 
     @abc.abstractmethod
-    def empty(self, room: Room) -> Any:
-        """The state before any ray."""
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        """A pytree of `flat` arrays, which hold the rows end to end and begin as zeros.
+
+        If it has no rows, it has room for that many `blocks`.
+        """
 
     @abc.abstractmethod
     def add(self, state: Any, rays: Rays) -> Any:
@@ -79,3 +91,17 @@ class Output(eqx.Module):
     @abc.abstractmethod
     def finish(self, state: Any, counts: Array) -> Any:
         """The result, a pytree of arrays; `counts` [rows] is the number of rays."""
+
+
+class ByRow(Output):
+    """For the CPU alone: `add` sums one row in a scratch, from which `close` makes its result."""
+
+    is_own_result: ClassVar[bool] = True
+
+    @abc.abstractmethod
+    def scratch_shape(self) -> tuple[jax.ShapeDtypeStruct, Any]:
+        """The sums, which begin as zeros for each row, and whatever else `close` needs."""
+
+    @abc.abstractmethod
+    def close(self, state: Any, scratch: tuple[Array, Any], row: Array) -> tuple[Any, Any]:
+        """The state with that row written, and the scratch."""

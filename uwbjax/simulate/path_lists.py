@@ -1,5 +1,6 @@
 """Realizations as lists of paths."""
 
+import math
 from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
@@ -12,11 +13,12 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.numerics import turns
 from uwbjax.numerics.loops import add_windows, set_window
+from uwbjax.simulate import devices
 from uwbjax.simulate.extent import extent_of
 from uwbjax.simulate.joining import Joined, Part
-from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.outputs import Output, Rays, flat
 from uwbjax.simulate.request import Request
-from uwbjax.simulate.room import BLOCK, Room, coarse, most_blocks
+from uwbjax.simulate.room import BLOCK, coarse, most_blocks
 from uwbjax.simulate.streams import collect, for_each_chunk
 
 
@@ -75,11 +77,12 @@ def paths(
     """
     request = Request(key, channel, count, start, extent_of(channel, lost_energy, like))
     request.check(_path_bytes(channel) * request.extent.rays)
+    is_complex = channel.phase == "uniform"
     if request.is_traced():
-        width = coarse(most_blocks(request.extent, 1)) * BLOCK
-    else:
-        width = coarse(int(np.max(np.asarray(collect(request, _Counts())))))
-    return collect(request, _Padded(channel.phase == "uniform", width))
+        return collect(request, _Padded(is_complex, coarse(most_blocks(request.extent, 1)) * BLOCK))
+    most = int(np.max(np.asarray(collect(request, _Counts()))))
+    kind = _PaddedInPlace if devices.on_cpu() else _Padded
+    return collect(request, kind(is_complex, coarse(math.ceil(most / BLOCK)) * BLOCK))
 
 
 def realization(
@@ -132,12 +135,13 @@ def first_delays(
 class _Counts(Output):
     is_linear: ClassVar[bool] = False
     needs_rays: ClassVar[bool] = False
+    is_own_result: ClassVar[bool] = True
 
     @property
     def result_bytes(self) -> int:
         return 4
 
-    def empty(self, room: Room) -> None:
+    def state_shape(self, rows: int, blocks: int) -> None:
         return None
 
     def add(self, state: None, rays: Rays) -> None:
@@ -158,12 +162,12 @@ class _Packed(Output):
     def result_bytes(self) -> int:
         return 4
 
-    def empty(self, room: Room) -> Any:
-        return self._zeros((room.blocks + room.tile + 1) * BLOCK)
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return self._places((blocks + 1) * BLOCK)
 
     def add(self, state: Any, rays: Rays) -> Any:
         (delay, gain), place = state, self._place(rays)
-        if rays.is_dense:
+        if rays.in_turn:
             delay = set_window(delay, place[0], rays.delay.ravel())
             return delay, set_window(gain, place[0], rays.gain().ravel())
         return add_windows(delay, place, rays.delay), add_windows(gain, place, rays.gain())
@@ -171,8 +175,8 @@ class _Packed(Output):
     def finish(self, state: Any, counts: Array) -> Any:
         return state, counts
 
-    def _zeros(self, size: int) -> tuple[Array, Array]:
-        return jnp.zeros(size), jnp.zeros(size, complex if self.is_complex else float)
+    def _places(self, size: int) -> Any:
+        return flat(size), flat(size, self.is_complex)
 
     def _place(self, rays: Rays) -> Array:
         return rays.in_chunk
@@ -186,8 +190,8 @@ class _Padded(_Packed):
     def result_bytes(self) -> int:
         return 4 * (2 + self.is_complex) * self.width
 
-    def empty(self, room: Room) -> Any:
-        return self._zeros(room.rows * (self.width + BLOCK))
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return self._places(rows * (self.width + BLOCK))
 
     def finish(self, state: Any, counts: Array) -> Paths:
         spoiled = jnp.where(counts > self.width, jnp.nan, 1)[:, None]
@@ -196,6 +200,21 @@ class _Padded(_Packed):
 
     def _place(self, rays: Rays) -> Array:
         return rays.row * (self.width + BLOCK) + jnp.minimum(rays.in_row, self.width)
+
+
+class _PaddedInPlace(_Padded):
+    """For whole blocks that are known to fit in the width, as the CPU draws them."""
+
+    is_own_result: ClassVar[bool] = True
+
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return self._places(rows * self.width)
+
+    def finish(self, state: Any, counts: Array) -> Paths:
+        return Paths(state[0].reshape(-1, self.width), state[1].reshape(-1, self.width), counts)
+
+    def _place(self, rays: Rays) -> Array:
+        return rays.row * self.width + rays.in_row
 
 
 def _path_bytes(channel: Channel) -> int:

@@ -3,23 +3,18 @@
 import math
 from typing import NamedTuple
 
-from uwbjax.numerics.loops import LANES
 from uwbjax.simulate import devices
 from uwbjax.simulate.extent import STEPS, Extent
 from uwbjax.simulate.outputs import Output
-from uwbjax.simulate.room import BLOCK, Room, coarse, most_blocks, room_for
+from uwbjax.simulate.room import BLOCK, Room, most_blocks, room_for
 
 _TRACED_CHUNK_BYTES = 2**26
-# On the CPU a chunk is large enough to hide Python, while a group of its rows and a tile of their
-# rays are small enough for the cache.
+# On the CPU a chunk is large enough to hide Python, and small enough to keep all cores busy to the
+# end. One that is copied or transformed afterwards must also stay in the cache.
+_CHUNK_RAYS = 2**20
 _CHUNK_BYTES = 2**23
-_CHUNK_RAYS = 2**21
 _CHUNK_ROWS = 2**12
-_PACKED_BLOCKS = 2**16
-_GROUP_BYTES = 2**20
-_GROUP_ROWS = 2**8
-_TILE_BYTES = 2**20
-_TILE_BLOCKS = 2**8
+_LISTED_BLOCKS = 2**15
 
 
 class Plan(NamedTuple):
@@ -48,19 +43,20 @@ def eager_plan(extent: Extent, output: Output, count: int) -> Plan:
 
 
 def _cpu_plan(extent: Extent, output: Output) -> Plan:
-    """The output decides the sizes, and the channel only how many rows of them a chunk fills."""
+    """No compilation depends on the channel's part in these sizes."""
     _checked_row_bytes(extent, output, ray_bytes=1)
-    tile = _power_of_two(min(_TILE_BLOCKS, _TILE_BYTES / (BLOCK * output.ray_bytes)))
-    room = room_for(extent, 1, on_cpu=True)._replace(clusters=LANES, tile=tile)
+    room = room_for(extent, 1, on_cpu=True)
+    room = room._replace(rows=_CHUNK_ROWS, blocks=max(_LISTED_BLOCKS, room.blocks))
     if not output.has_rows:
-        blocks, step = max(_PACKED_BLOCKS, coarse(room.blocks, bits=1)), _CHUNK_ROWS
-        while most_blocks(extent, step) > blocks:
+        step = _CHUNK_ROWS
+        while most_blocks(extent, step) > room.blocks:
             step = step * 9 // 10
-        return Plan(room._replace(rows=_CHUNK_ROWS, blocks=blocks), step)
-    rows = _power_of_two(min(_GROUP_ROWS, _GROUP_BYTES / output.row_bytes))
-    most = _power_of_two(min(_CHUNK_ROWS, _CHUNK_BYTES / output.result_bytes))
-    step = _power_of_two(min(most, _CHUNK_RAYS / extent.rays))
-    return Plan(room._replace(rows=rows, groups=max(1, most // rows), blocks=0), step)
+        return Plan(room, step)
+    step = math.ceil(_CHUNK_RAYS / (extent.rays + output.result_bytes / 16))
+    if output.is_own_result:
+        return Plan(room._replace(rows=step), step)
+    rows = _power_of_two(min(_CHUNK_ROWS, _CHUNK_BYTES / output.row_bytes))
+    return Plan(room._replace(rows=rows), min(rows, 4 * step))
 
 
 def _checked_row_bytes(extent: Extent, output: Output, ray_bytes: int) -> float:

@@ -12,15 +12,9 @@ from uwbjax.simulate.clusters import Clusters
 from uwbjax.simulate.fading import amplitude
 
 
-def ray_address(address: Address) -> Address:
-    """Where the words lie that give a ray its delay, its sign and its fading."""
-    return address.branch(cluster_draws.RAYS)
-
-
-def draw_rays(
-    address: Address, bits: Bits, channel: Channel, own: Clusters, exists: Array
-) -> tuple[Array, Array]:
-    """Delays [ns] and amplitudes, or 0 where no ray `exists`. `own` is each ray's cluster."""
+def draw_rays(address: Address, channel: Channel, own: Clusters) -> tuple[Array, Array]:
+    """Delays [ns] and amplitudes. `own` is each ray's cluster."""
+    bits = address.branch(cluster_draws.RAYS).bits()
     if own.lags is not None:
         lag = own.lags
     elif isinstance(channel.ray_arrivals, Regular):
@@ -31,7 +25,7 @@ def draw_rays(
     size = _amplitude(address, bits, channel, own.level - lag * (0.5 / decay), lag)
     if channel.phase == "sign":
         size = jnp.where(bits[0] & 1, -size, size)
-    return jnp.where(exists, own.start + lag, 0), jnp.where(exists, size, 0)
+    return own.start + lag, size
 
 
 def draw_phases(address: Address) -> Array:
@@ -40,7 +34,7 @@ def draw_phases(address: Address) -> Array:
 
 
 def _amplitude(address: Address, bits: Bits, channel: Channel, level: Array, lag: Array) -> Array:
-    size = amplitude(ray_address(address), bits, channel.ray_fading, level)
+    size = amplitude(address.branch(cluster_draws.RAYS), bits, channel.ray_fading, level)
     if (special := channel.first_ray) is not None:
         first = size
         if special.fading is not None:

@@ -1,6 +1,7 @@
 """Frequency responses: H(f) = Σ gain·exp(-2πj·f·delay)."""
 
 import math
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,12 +14,14 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
 from uwbjax.numerics import nufft, turns
+from uwbjax.numerics.lane_fft import LaneFFT, Scratch, fast_cells
+from uwbjax.numerics.loops import add_windows, repeat, window
 from uwbjax.simulate import devices
 from uwbjax.simulate.extent import Extent, extent_of
 from uwbjax.simulate.grid import DelayGrid
-from uwbjax.simulate.outputs import Output, Rays
+from uwbjax.simulate.outputs import ByRow, Output, Rays, flat
 from uwbjax.simulate.request import Request
-from uwbjax.simulate.room import Room, coarse
+from uwbjax.simulate.room import coarse
 from uwbjax.simulate.streams import collect
 
 
@@ -36,13 +39,13 @@ def frequency_response(
 
     An even grid is the fastest. For the keywords, see `paths`.
     """
-    extent = extent_of(channel, lost_energy, like)
-    output = response_output(channel, extent, frequency)
-    return collect(Request(key, channel, count, start, extent), output)
+    request = Request(key, channel, count, start, extent_of(channel, lost_energy, like))
+    return collect(request, _output(request, frequency))
 
 
-def response_output(channel: Channel, extent: Extent, frequency: ArrayLike) -> Output:
+def _output(request: Request, frequency: ArrayLike) -> Output:
     """The cheapest way to evaluate H on this grid."""
+    channel, extent = request.channel, request.extent
     if is_traced(frequency):
         traced = jnp.ravel(jnp.asarray(frequency, float))
         return _DirectSum(turns.split(traced), _gain(channel, traced))
@@ -51,11 +54,12 @@ def response_output(channel: Channel, extent: Extent, frequency: ArrayLike) -> O
     if points >= 8 and grid[0] != grid[-1]:
         step = (grid[-1] - grid[0]) / (points - 1)
         bins = np.round(grid[0] / step) + np.arange(points)
+        by_row = devices.on_cpu() and not request.is_traced()
         is_wide = channel.phase == "sign" and step > 0 and 0 <= bins[0] <= points
         if is_wide and _is_close(grid, bins * grid[-1] / bins[-1], extent):
-            return _real_grid(grid[-1] / bins[-1], bins, gain)
+            return _real_grid(grid[-1] / bins[-1], bins, gain, by_row)
         if _is_close(grid, np.linspace(grid[0], grid[-1], points), extent):
-            return _shifted_grid(grid[0] + points // 2 * step, step, gain, extent)
+            return _shifted_grid(grid[0] + points // 2 * step, step, gain, extent, by_row)
     kernel, center = nufft.WIDE, (grid.min() + grid.max()) / 2
     per_ns = kernel.oversampling * width
     cells = coarse(per_ns * extent.duration + 2 * kernel.width)
@@ -69,21 +73,56 @@ def response_output(channel: Channel, extent: Extent, frequency: ArrayLike) -> O
     return _AnyGrid(spread, gain * matrix)
 
 
-def _real_grid(step: float, bins: np.ndarray, gain: Array) -> Output:
+def _real_grid(step: float, bins: np.ndarray, gain: Array, by_row: bool) -> Output:
     """For real gains in a band that is wide for its centre: half the work for each ray."""
-    kernel = nufft.WIDE
-    cells = 2 * next_fast_len(math.ceil(kernel.oversampling * bins[-1]), real=True)
-    spread = DelayGrid(turns.split(step * cells), None, kernel, cells, is_complex=False, copies=2)
-    return _RealGrid(spread, gain * kernel.correction(bins / cells), int(bins[0]))
+    kernel, half = nufft.WIDE, math.ceil(nufft.WIDE.oversampling * bins[-1])
+    cells = fast_cells(2 * half) if by_row else 2 * next_fast_len(half, real=True)
+    spread = DelayGrid(turns.split(step * cells), None, kernel, cells, is_complex=False)
+    correction = gain * kernel.correction(bins / cells)
+    if by_row:
+        return _EvenByRow(spread, LaneFFT(cells, int(bins[0]), np.asarray(correction)))
+    return _RealGrid(spread, correction, int(bins[0]))
 
 
-def _shifted_grid(center: float, step: float, gain: Array, extent: Extent) -> Output:
+def _shifted_grid(center: float, step: float, gain: Array, extent: Extent, by_row: bool) -> Output:
     """For any even grid, with its `center` [GHz] moved to frequency 0."""
     points = len(gain)
     kernel = nufft.NARROW if extent.rays > 4 * points else nufft.WIDE
-    cells = next_fast_len(math.ceil(kernel.oversampling * points), real=True)
+    least = math.ceil(kernel.oversampling * points)
+    cells = fast_cells(least) if by_row else next_fast_len(least, real=True)
     spread = DelayGrid(turns.split(step * cells), turns.split(center), kernel, cells)
-    return _EvenGrid(spread, gain * kernel.correction((np.arange(points) - points // 2) / cells))
+    correction = gain * kernel.correction((np.arange(points) - points // 2) / cells)
+    if by_row:
+        return _EvenByRow(spread, LaneFFT(cells, -(points // 2), np.asarray(correction)))
+    return _EvenGrid(spread, correction)
+
+
+class _EvenByRow(ByRow):
+    """As `_EvenGrid`, but each row is transformed while its grid is in the cache."""
+
+    grid: DelayGrid
+    transform: LaneFFT
+
+    @property
+    def result_bytes(self) -> int:
+        return 8 * self.transform.points
+
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return flat(rows * self.transform.points, is_complex=True)
+
+    def scratch_shape(self) -> tuple[Any, Scratch]:
+        return self.grid.state_shape(1), Scratch(*[flat(2 * self.grid.cells)] * 2)
+
+    def add(self, state: Array, rays: Rays) -> Array:
+        return self.grid.add(state, rays)
+
+    def close(self, state: Array, scratch: tuple[Array, Scratch], row: Array) -> tuple[Array, Any]:
+        cells, start = self.grid.wrapped(scratch[0]), row * self.transform.points
+        used, state = self.transform.write(cells, self.grid.is_complex, scratch[1], state, start)
+        return state, (cells, used)
+
+    def finish(self, state: Array, counts: Array) -> Array:
+        return state.reshape(-1, self.transform.points)
 
 
 class _EvenGrid(Output):
@@ -102,12 +141,10 @@ class _EvenGrid(Output):
 
     @property
     def row_bytes(self) -> int:
-        return (8 + 4 * self.grid.copies) * (
-            1 + self.grid.is_complex
-        ) * self.grid.cells + self.result_bytes
+        return 12 * (1 + self.grid.is_complex) * self.grid.cells + self.result_bytes
 
-    def empty(self, room: Room) -> Array:
-        return self.grid.empty(room.rows)
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return self.grid.state_shape(rows)
 
     def add(self, state: Array, rays: Rays) -> Array:
         return self.grid.add(state, rays)
@@ -151,17 +188,23 @@ class _DirectSum(Output):
     def ray_bytes(self) -> int:
         return 96 + 16 * self.points
 
-    def empty(self, room: Room) -> Array:
-        return jnp.zeros((room.rows, self.points), complex)
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return flat(rows * self.points, is_complex=True)
 
     def add(self, state: Array, rays: Rays) -> Array:
-        phase = -turns.product(rays.delay[..., None], self.frequency)[1]
-        cos, sin = turns.cos_sin(phase if rays.phase is None else phase + rays.phase[..., None])
-        size = rays.amplitude[..., None]
-        return state.at[rays.row].add(lax.complex((size * cos).sum(1), (size * sin).sum(1)))
+        size = 1 if rays.in_turn else self.points
+
+        def add_points(first: Array | int, state: Array) -> Array:
+            head, rest = (window(jnp.asarray(part), first, size) for part in self.frequency)
+            phase = -turns.product(rays.delay[..., None], (head, rest))[1]
+            cos, sin = turns.cos_sin(phase if rays.phase is None else phase + rays.phase[..., None])
+            sums = (jnp.sum(rays.amplitude[..., None] * part, axis=1) for part in (cos, sin))
+            return add_windows(state, rays.row * self.points + first, lax.complex(*sums))
+
+        return repeat(self.points, add_points, state) if rays.in_turn else add_points(0, state)
 
     def finish(self, state: Array, counts: Array) -> Array:
-        return state * self.gain
+        return state.reshape(-1, self.points) * self.gain
 
 
 def _checked(frequency: ArrayLike, channel: Channel) -> np.ndarray:

@@ -18,12 +18,9 @@ class Room(NamedTuple):
     rays: int  # in a cluster; a power of two
     blocks: int  # in all rows
     on_cpu: bool
-    tile: int = 0  # blocks in one step, if they are drawn in turn and not abreast
-    groups: int = 1  # in the chunk, of `rows` each
 
     def doubled(self) -> Self:
-        clusters = self.clusters if self.tile else 2 * self.clusters
-        return self._replace(clusters=clusters, rays=2 * self.rays, blocks=2 * self.blocks)
+        return self._replace(clusters=2 * self.clusters, rays=2 * self.rays, blocks=2 * self.blocks)
 
 
 def room_for(extent: Extent, rows: int, on_cpu: bool) -> Room:

@@ -5,9 +5,8 @@ on any number of devices.
 """
 
 import math
-from collections import defaultdict, deque
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -16,25 +15,18 @@ import numpy as np
 from jaxtyping import Array
 
 from uwbjax.model.channel import Channel
-from uwbjax.simulate import devices
-from uwbjax.simulate.chunks import blank_chunk, draw_chunk, takes_spare
+from uwbjax.simulate import devices, launching
+from uwbjax.simulate.chunks import draw_chunk
 from uwbjax.simulate.clusters import Job, count_table
 from uwbjax.simulate.gradients import flag_held_parameters
 from uwbjax.simulate.joining import Joined, Part
+from uwbjax.simulate.launching import Launch
 from uwbjax.simulate.outputs import Output
 from uwbjax.simulate.plans import eager_plan, traced_plan
 from uwbjax.simulate.request import Request
 from uwbjax.simulate.room import Room
 
 _PADDED_TABLE = 2**13  # counts; on the CPU, channels with shorter clusters share a compilation
-_READY_SPARES = 5
-# Chunks run side by side, one to a core, so XLA need not split their loops as well. And
-# `as_one_kernel` cannot call the library that long reductions would be handed to.
-CPU_OPTIONS = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,dot-library-rewriter",
-}
 
 
 def collect(request: Request, output: Output) -> Any:
@@ -42,59 +34,43 @@ def collect(request: Request, output: Output) -> Any:
     request.check(output.result_bytes)
     if request.is_traced(output):
         return _traced(request, output)
-    joined = Joined(int(request.count))
-    for_each_chunk(request, output, joined.add)
-    return joined.whole()
+    if not (output.is_own_result and devices.on_cpu()):
+        joined = Joined(int(request.count))
+        for_each_chunk(request, output, joined.add)
+        return joined.whole()
+    whole = launching.blank_rows(output, int(request.count))
+    _launch_all(request, output, partial(launching.straight_into, whole), lambda part: None)
+    return jax.device_put(output.finish(*whole), may_alias=True)
 
 
 def for_each_chunk(request: Request, output: Output, take: Callable[[Part], None]) -> None:
     """Call `take` with the result of each chunk, on any thread and in any order."""
+    launcher = launching.on_cpu if devices.on_cpu() else launching.on_accelerators
+    _launch_all(request, output, launcher, take)
+
+
+def _launch_all(
+    request: Request, output: Output, launcher: Callable[..., Launch], take: Callable[[Part], None]
+) -> None:
     key, channel, count, start, extent = request
-    local, (room, step) = devices.local(), eager_plan(extent, output, count)
-    draw, numbers = _compiled(room.on_cpu), _strongly_typed((channel, _depth(request)))
-    spares: defaultdict[tuple[jax.Device, Room], deque] = defaultdict(deque)
-    devices.keep_freed_memory()
+    room, step = eager_plan(extent, output, count)
+    numbers = _strongly_typed((channel, _depth(request)))
 
-    @cache
-    def placed(device: jax.Device, rays: int) -> tuple[Output, Any, list[Array]]:
-        own_key, own_output = jax.device_put((key, _strongly_typed(output)), device)
-        job = _job(own_key, *numbers, rays, max(rays, _PADDED_TABLE * room.on_cpu))
-        leaves, structure = jax.tree.flatten((job, own_output))
-        return own_output, structure, leaves
+    def job_for(room: Room) -> Job:
+        return _job(key, *numbers, room.rays, max(room.rays, _PADDED_TABLE * room.on_cpu))
 
-    def launch(number: int, rows: int, room: Room) -> tuple[Part, Array]:
-        device = local[number % len(local)]
-        own_output, *job = placed(device, room.rays)
-        sizes = room._replace(rays=0) if room.tile and not extent.gap_by_gap else room
-        span = np.array([int(start) + number * step, rows], np.uint32)
-        if not takes_spare(output, sizes):
-            result, overflow = draw(*job, span, sizes, None)
-            return Part(number, result, rows), overflow
-        released = spares[device, sizes]
-        try:
-            spare = released.pop()
-        except IndexError:
-            spare = blank_chunk(own_output, sizes)
-        result, overflow = draw(*job, span, sizes, spare)
-        return Part(number, result, rows, partial(released.append, result)), overflow
+    launch, rows = launcher(job_for, _strongly_typed(output), int(start)), range(int(count))
 
     def one(number: int, room: Room = room) -> None:
-        # Not by recursion, whose cycle of references would keep the whole result alive.
-        while True:
-            part, overflow = launch(number, min(step, int(count) - number * step), room)
-            if not np.asarray(overflow).any():
-                return take(part)
+        while not (part := launch(number, rows[number * step : (number + 1) * step], room)):
             room = room.doubled()
+        take(part)
 
     if (chunks := math.ceil(count / step)) == 1:
         one(0)
         return
-    # Empty chunks first, so that it compiles once. They also provide the first spares, since
-    # malloc lets each thread hoard what it has taken and freed.
-    ready = min(chunks, _READY_SPARES) if takes_spare(output, room) else 1
-    for part, _ in [launch(number, 0, room) for number in range(ready)]:
-        part.release()
-    list(devices.in_parallel(one, range(chunks)))
+    uses_xla = not room.on_cpu or (output.has_rows and not output.is_own_result)
+    list(devices.in_parallel(one, range(chunks), threads=1 + uses_xla))
 
 
 def _traced(request: Request, output: Output) -> Any:
@@ -143,16 +119,3 @@ def _strongly_typed(tree: Any) -> Any:
         return np.asarray(leaf, jax.dtypes.canonicalize_dtype(np.asarray(leaf).dtype))
 
     return jax.tree.map(typed, tree)
-
-
-@cache
-def _compiled(on_cpu: bool) -> Callable[..., Any]:
-    # Flat arguments, since taking the job apart for every chunk would keep Python busy.
-    def draw_chunk_of(
-        structure: Any, leaves: list[Array], rows: Array, room: Room, spare: Any
-    ) -> Any:
-        job, output = structure.unflatten(leaves)
-        return draw_chunk(job, output, rows[0], rows[1], room, spare)
-
-    options = CPU_OPTIONS if on_cpu else None
-    return jax.jit(draw_chunk_of, static_argnums=(0, 3), donate_argnums=4, compiler_options=options)

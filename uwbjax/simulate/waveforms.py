@@ -20,7 +20,6 @@ from uwbjax.simulate.extent import extent_of
 from uwbjax.simulate.grid import DelayGrid
 from uwbjax.simulate.outputs import Output, Rays
 from uwbjax.simulate.request import Request
-from uwbjax.simulate.room import Room
 from uwbjax.simulate.streams import collect
 
 _KERNEL = nufft.Kernel(width=8, oversampling=2, degree=6)
@@ -112,8 +111,8 @@ class _Received(Output):
     def row_bytes(self) -> int:
         return 24 * len(self.response)
 
-    def empty(self, room: Room) -> Array:
-        return self.grid.empty(room.rows)
+    def state_shape(self, rows: int, blocks: int) -> Any:
+        return self.grid.state_shape(rows)
 
     def add(self, state: Array, rays: Rays) -> Array:
         return self.grid.add(state, rays)
