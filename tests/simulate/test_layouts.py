@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
@@ -63,7 +62,7 @@ def test_a_row_depends_neither_on_its_chunk_nor_on_what_memory_held(name, monkey
         np.testing.assert_array_equal(own[..., : last.shape[-1]], last)
 
 
-@pytest.mark.skipif("avx2" not in llvm.get_host_cpu_features(), reason="is for x86")
+@pytest.mark.skipif("+avx2" not in routines._processor()[1], reason="needs x86 with AVX2")
 @pytest.mark.parametrize("processor", ["haswell", "sandybridge"])
 def test_code_for_an_older_processor_draws_the_same(processor, monkeypatch):
     """With narrower vectors, and the second without fused multiply-adds."""

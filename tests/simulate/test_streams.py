@@ -38,8 +38,8 @@ def test_rays_that_outgrow_their_list_are_drawn_again(name, blocks, monkeypatch)
     expected, plan = getattr(simulate, name)(KEY, CM1, 9000), streams.eager_plan
 
     def cramped(*given):
-        room, step = plan(*given)
-        return room._replace(blocks=blocks), step
+        room, *others = plan(*given)
+        return room._replace(blocks=blocks), *others
 
     monkeypatch.setattr(streams, "eager_plan", cramped)
     jax.tree.map(np.testing.assert_array_equal, getattr(simulate, name)(KEY, CM1, 9000), expected)
@@ -81,6 +81,16 @@ def test_a_request_must_fit_in_the_container(monkeypatch):
     monkeypatch.setattr(devices, "free_memory", lambda: 2**27)
     with pytest.raises(uwb.InputError, match=r"the limit is the 0\.125 GiB"):
         taps(10**6)
+
+
+@pytest.mark.parametrize(("free", "threads"), [(2**34, 8), (2**29, 1)])
+def test_long_realizations_get_only_the_threads_that_memory_allows(free, threads, monkeypatch):
+    asked = []
+    monkeypatch.setattr(devices, "cores", lambda: 8)
+    monkeypatch.setattr(devices, "free_memory", lambda: free)
+    monkeypatch.setattr(devices, "in_parallel", lambda *given: [asked.append(given[2])])
+    taps(20, CM1.replace(cluster_rate=1000))  # five million rays
+    assert asked == [threads]
 
 
 @pytest.mark.parametrize("name", ["cm1", "ieee4a_cm1"])

@@ -49,27 +49,30 @@ def keep_freed_memory() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
-def in_parallel(function: Callable[[int], Any], items: range, threads: int = 2) -> Iterator[Any]:
-    """`map` on threads, never far ahead of its consumer, so that memory stays flat.
+def busy_threads() -> int:
+    """Two for each core or device, so that one computes while the other is in Python."""
+    return 2 * (cores() if on_cpu() else len(local()))
 
-    With two `threads` for each core or device, one computes while the other waits for XLA.
-    """
-    units = _cores() if on_cpu() else len(local())
+
+def in_parallel(function: Callable[[int], Any], items: range, threads: int = 0) -> Iterator[Any]:
+    """`map` on so many `threads`, or `busy_threads`, never far ahead, so that memory stays flat."""
+    most_ahead = busy_threads()
     x64, device = jax.enable_x64.value, jax.default_device.value
 
     def as_the_caller(item: int) -> Any:
         with jax.enable_x64(x64), jax.default_device(device):  # these belong to a thread
             return function(item)
 
-    with ThreadPoolExecutor(threads * units) as pool:
+    with ThreadPoolExecutor(threads or most_ahead) as pool:
         ahead: deque[Future] = deque()
         for item in items:
             ahead.append(pool.submit(as_the_caller, item))
-            if len(ahead) > 2 * units:
+            if len(ahead) > most_ahead:
                 yield ahead.popleft().result()
         while ahead:
             yield ahead.popleft().result()
 
 
-def _cores() -> int:
+def cores() -> int:
+    """Those that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -45,9 +45,8 @@ class Tally(NamedTuple):
 
 def flat(size: int, is_complex: bool = False) -> Any:
     """The `ShapeDtypeStruct` of an array of floats in JAX's precision."""
-    return jax.ShapeDtypeStruct(
-        (size,), jax.dtypes.canonicalize_dtype(complex if is_complex else float)
-    )
+    dtype = jax.dtypes.canonicalize_dtype(complex if is_complex else float)
+    return jax.ShapeDtypeStruct((size,), dtype)
 
 
 class Output(eqx.Module):

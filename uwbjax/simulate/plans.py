@@ -18,10 +18,11 @@ _LISTED_BLOCKS = 2**15
 
 
 class Plan(NamedTuple):
-    """The sizes of each chunk, and the number of realizations that it takes."""
+    """The sizes of each chunk, the realizations that it takes, and the threads that draw them."""
 
     room: Room
     step: int
+    threads: int = 1
 
 
 def traced_plan(extent: Extent, output: Output, count: int) -> Plan:
@@ -39,7 +40,7 @@ def eager_plan(extent: Extent, output: Output, count: int) -> Plan:
     budget = min(devices.memory() / 16, 2**30)
     fitting = budget / _checked_row_bytes(extent, output, output.ray_bytes)
     rows = _power_of_two(min(fitting, 2 * count))
-    return Plan(room_for(extent, rows, on_cpu=False), rows)
+    return Plan(room_for(extent, rows, on_cpu=False), rows, devices.busy_threads())
 
 
 def _cpu_plan(extent: Extent, output: Output) -> Plan:
@@ -51,12 +52,20 @@ def _cpu_plan(extent: Extent, output: Output) -> Plan:
         step = _CHUNK_ROWS
         while most_blocks(extent, step) > room.blocks:
             step = step * 9 // 10
-        return Plan(room, step)
+        return Plan(room, step, _fitting(devices.cores(), extent))
     step = math.ceil(_CHUNK_RAYS / (extent.rays + output.result_bytes / 16))
     if output.is_own_result:
-        return Plan(room._replace(rows=step), step)
+        return Plan(room._replace(rows=step), step, _fitting(devices.cores(), extent))
     rows = _power_of_two(min(_CHUNK_ROWS, _CHUNK_BYTES / output.row_bytes))
-    return Plan(room._replace(rows=rows), min(rows, 4 * step))
+    threads = _fitting(devices.busy_threads(), extent)  # each also waits for XLA
+    return Plan(room._replace(rows=rows), min(rows, 4 * step), threads)
+
+
+def _fitting(threads: int, extent: Extent) -> int:
+    """Each holds a list of one realization's rays."""
+    if threads * extent.rays < 2**22:  # too few to be worth asking for the memory
+        return threads
+    return max(1, min(threads, int(devices.memory() / (64 * extent.rays))))
 
 
 def _checked_row_bytes(extent: Extent, output: Output, ray_bytes: int) -> float:

@@ -1,4 +1,4 @@
-"""Any number of realizations, chunk by chunk, on every local device.
+"""Any number of realizations, chunk by chunk, on every core or local device.
 
 A realization depends on the key and its index alone. So a longer run begins with a shorter one's,
 on any number of devices.
@@ -53,7 +53,7 @@ def _launch_all(
     request: Request, output: Output, launcher: Callable[..., Launch], take: Callable[[Part], None]
 ) -> None:
     key, channel, count, start, extent = request
-    room, step = eager_plan(extent, output, count)
+    room, step, threads = eager_plan(extent, output, count)
     numbers = _strongly_typed((channel, _depth(request)))
 
     def job_for(room: Room) -> Job:
@@ -69,8 +69,7 @@ def _launch_all(
     if (chunks := math.ceil(count / step)) == 1:
         one(0)
         return
-    uses_xla = not room.on_cpu or (output.has_rows and not output.is_own_result)
-    list(devices.in_parallel(one, range(chunks), threads=1 + uses_xla))
+    list(devices.in_parallel(one, range(chunks), threads))
 
 
 def _traced(request: Request, output: Output) -> Any:

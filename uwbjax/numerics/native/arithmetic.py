@@ -6,7 +6,8 @@ import numpy as np
 from jax import lax
 from jax.extend.core import JaxprEqn
 
-from uwbjax.numerics.native.code import Code, Vector, constant, result_of
+from uwbjax.numerics.native.code import Code
+from uwbjax.numerics.native.values import Vector, constant, result_of
 
 # For floats, signed integers and the rest. `contract` allows fused multiply-adds, as XLA does.
 _ELEMENTWISE = {
@@ -38,12 +39,22 @@ _REDUCTIONS = {
     "reduce_max": ("fmaximum", "smax", "umax"),
     "reduce_min": ("fminimum", "smin", "umin"),
 }
+_OF_COMPLEX = {"add", "sub", "neg", "convert_element_type", "complex", "real", "imag"}
 
 
 def computed(code: Code, step: JaxprEqn, *given: Vector) -> Vector:
     """The result of a primitive that takes and gives arrays in registers."""
     name, result = step.primitive.name, result_of(step)
+    refusal = NotImplementedError(f"The primitive {name} of {given[0].dtype} has no native form.")
+    if "c" in (given[0].dtype.kind, result.dtype.kind) and name not in _OF_COMPLEX:
+        raise refusal
     match name:
+        case "round" if step.params["rounding_method"] != lax.RoundingMethod.TO_NEAREST_EVEN:
+            raise refusal
+        case _ if _word_for(given[0], _ELEMENTWISE.get(name, ())):
+            return elementwise(code, name, *given)
+        case _ if name in _REDUCTIONS:
+            return _reduced(code, name, given[0], step.params["axes"])
         case "convert_element_type":
             return converted(code, given[0], result.dtype)
         case "complex":
@@ -51,16 +62,6 @@ def computed(code: Code, step: JaxprEqn, *given: Vector) -> Vector:
         case "real" | "imag":
             pairs = Vector(given[0].name, (*result.shape, 2), result.dtype)
             return code.picked(pairs, pairs.places[..., int(name == "imag")])
-        case _ if result.dtype.kind == "c" and name not in ("add", "sub", "neg"):
-            pass
-        case _ if given[0].dtype.kind == "c" and result.dtype.kind != "c":
-            pass
-        case "round" if step.params["rounding_method"] != lax.RoundingMethod.TO_NEAREST_EVEN:
-            pass
-        case _ if _word_for(given[0], _ELEMENTWISE.get(name, ())):
-            return elementwise(code, name, *given)
-        case _ if name in _REDUCTIONS:
-            return _reduced(code, name, given[0], step.params["axes"])
         case "select_n" if given[0].dtype == bool:
             return code.like(given[1], f"select {given[0]}, {given[2]}, {given[1]}")
         case "bitcast_convert_type":
@@ -69,7 +70,7 @@ def computed(code: Code, step: JaxprEqn, *given: Vector) -> Vector:
             return _from_libm(code, name, *given)
         case "optimization_barrier" if len(given) == 1:
             return code.like(given[0], f"call {given[0].type} @llvm.arithmetic.fence({given[0]})")
-    raise NotImplementedError(f"The primitive {name} of {given[0].dtype} has no native form.")
+    raise refusal
 
 
 def elementwise(code: Code, name: str, *given: Vector) -> Vector:
@@ -85,7 +86,7 @@ def elementwise(code: Code, name: str, *given: Vector) -> Vector:
 
 
 def converted(code: Code, vector: Vector, dtype: np.dtype) -> Vector:
-    """A float must lie within the range of the integer that it becomes."""
+    """A float beyond the range of an integer becomes an arbitrary one."""
     old, model = vector.dtype, vector._replace(dtype=dtype)
     if old.kind == "c" != dtype.kind:
         raise NotImplementedError("Take the real part of a complex number by name.")
@@ -103,7 +104,8 @@ def converted(code: Code, vector: Vector, dtype: np.dtype) -> Vector:
         word = "sitofp" if old.kind == "i" else "uitofp"
     else:
         word = ("sext" if old.kind == "i" else "zext") if grows else "trunc"
-    return code.like(model, f"{word} {vector} to {model.type}")
+    cast = code.like(model, f"{word} {vector} to {model.type}")
+    return code.like(cast, f"freeze {cast}") if word.startswith("fpto") else cast
 
 
 def _reduced(code: Code, name: str, vector: Vector, axes: tuple[int, ...]) -> Vector:

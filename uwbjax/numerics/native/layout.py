@@ -3,7 +3,8 @@
 import numpy as np
 from jax.extend.core import JaxprEqn
 
-from uwbjax.numerics.native.code import Code, Vector, constant, result_of
+from uwbjax.numerics.native.code import Code
+from uwbjax.numerics.native.values import Vector, constant, result_of
 
 PRIMITIVES = {
     *("iota", "reshape", "squeeze", "transpose", "broadcast_in_dim", "slice"),

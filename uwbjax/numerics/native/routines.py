@@ -64,9 +64,9 @@ class _Routine(NamedTuple):
 
 @lru_cache(256)
 def _compiled(function: Callable[..., Any], fixed: _Layout, flat: _Layout) -> _Routine:
-    closed, code = jax.make_jaxpr(function)(*fixed.example(), flat.example()), Code()
-    if [aval.dtype for aval in closed.in_avals] != [dtype for _, dtype in fixed.types + flat.types]:
+    if any(dtype != jax.dtypes.canonicalize_dtype(dtype) for _, dtype in flat.types):
         raise ValueError("The arrays must have the precision that JAX is set to.")
+    closed, code = jax.make_jaxpr(function)(*fixed.example(), flat.example()), Code()
     constants = [code.argument(*each) for each in fixed.types]
     flats = [code.argument(*each, has_any_length=True) for each in flat.types]
     results = translated(code, closed, constants + flats)
@@ -99,4 +99,7 @@ def _engine(text: str) -> llvm.ExecutionEngine:
 
 def _processor() -> tuple[str, str]:
     """Its name and its features."""
-    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # some systems do not list them, and the name then implies them
+        return llvm.get_host_cpu_name(), ""

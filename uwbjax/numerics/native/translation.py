@@ -11,7 +11,8 @@ from jax import lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
 from uwbjax.numerics.native import arithmetic, layout, windows
-from uwbjax.numerics.native.code import Code, Memory, Value, Vector, constant
+from uwbjax.numerics.native.code import Code
+from uwbjax.numerics.native.values import Memory, Value, Vector, constant
 
 
 def translated(code: Code, closed: ClosedJaxpr, inputs: Sequence[Value]) -> list[Value]:

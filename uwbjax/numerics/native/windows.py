@@ -11,10 +11,11 @@ from typing import Any, TypeGuard
 
 import numpy as np
 from jax.extend.core import JaxprEqn
-from jax.lax import GatherScatterMode as _Mode
+from jax.lax import GatherScatterMode as Mode
 
 from uwbjax.numerics.native.arithmetic import converted, elementwise
-from uwbjax.numerics.native.code import Code, Memory, Value, Vector, constant, result_of
+from uwbjax.numerics.native.code import Code
+from uwbjax.numerics.native.values import Memory, Value, Vector, constant, result_of
 
 PRIMITIVES = {"dynamic_slice", "dynamic_update_slice", "gather", "scatter-add"}
 
@@ -31,7 +32,7 @@ def accessed(code: Code, step: JaxprEqn, array: Value, *given: Vector) -> Value:
             return _read(code, array, given[0], shape)
         case "scatter-add" if given[1].shape[: len(given[0].shape) - 1] == given[0].shape[:-1]:
             offsets = params["dimension_numbers"].update_window_dims
-            if params["mode"] != _Mode.CLIP and offsets in ((), (len(given[1].shape) - 1,)):
+            if params["mode"] != Mode.CLIP and offsets in ((), (len(given[1].shape) - 1,)):
                 return _add(code, array, *given)
     raise NotImplementedError(f"This form of {step.primitive.name} has no native form.")
 
@@ -42,11 +43,11 @@ def is_writeable(value: Value) -> TypeGuard[Memory]:
 
 
 def _takes_rows(
-    array: Value, starts: Vector, dimension_numbers: Any, slice_sizes: Any, mode: _Mode, **_: Any
+    array: Value, starts: Vector, dimension_numbers: Any, slice_sizes: Any, mode: Mode, **_: Any
 ) -> bool:
     offsets, axes = dimension_numbers.offset_dims, dimension_numbers.start_index_map
     is_in_order = axes == (0,) and all(axis >= len(starts.shape) - 1 for axis in offsets)
-    return is_in_order and slice_sizes[1:] == array.shape[1:] and mode != _Mode.FILL_OR_DROP
+    return is_in_order and slice_sizes[1:] == array.shape[1:] and mode != Mode.FILL_OR_DROP
 
 
 def _read(code: Code, source: Value, starts: Vector, shape: tuple[int, ...]) -> Vector:
@@ -59,10 +60,8 @@ def _read(code: Code, source: Value, starts: Vector, shape: tuple[int, ...]) -> 
 
 def _write(code: Code, target: Value, start: Vector, values: Vector) -> Memory:
     """`target` with `values` from `start` on."""
-    memory = _renamed(target)
-    code.store(
-        values, _window(code, memory, _inside(code, memory, start, values.size), values.size)
-    )
+    memory, size = _renamed(target), values.size
+    code.store(values, _window(code, memory, _inside(code, memory, start, size), size))
     return memory
 
 
@@ -90,15 +89,12 @@ def _renamed(target: Value) -> Memory:
 def _inside(code: Code, memory: Memory, starts: Vector, size: int) -> Vector:
     """As unsigned numbers, so that one comparison also catches those below 0."""
     unsigned, rows = np.dtype(f"u{starts.dtype.itemsize}"), size // math.prod(memory.shape[1:])
-    length = memory.length or constant(np.array(memory.shape[0]))
     if memory.length:
         code.least_lengths[memory.pointer] = max(code.least_lengths[memory.pointer], rows)
-    last = elementwise(
-        code, "sub", converted(code, length, unsigned), constant(np.array(rows, unsigned))
-    )
-    return elementwise(
-        code, "min", code.like(starts, f"freeze {starts}")._replace(dtype=unsigned), last
-    )
+    length = converted(code, memory.length or constant(np.array(memory.shape[0])), unsigned)
+    last = elementwise(code, "sub", length, constant(np.array(rows, unsigned)))
+    settled = code.like(starts, f"freeze {starts}")  # LLVM must not think an overflow impossible
+    return elementwise(code, "min", settled._replace(dtype=unsigned), last)
 
 
 def _lanes(code: Code, vector: Vector) -> Iterator[Vector]:
