@@ -4,6 +4,8 @@ import gc
 import os
 import subprocess
 import sys
+import threading
+import time
 
 import jax
 import numpy as np
@@ -77,6 +79,20 @@ def test_worker_threads_take_the_callers_precision():
     assert found == [np.float64] * 9
 
 
+@pytest.mark.parametrize("on_main", [True, False])
+def test_an_error_on_any_thread_stops_the_others_and_reaches_the_caller(on_main):
+    done = []
+
+    def slow(item):
+        if (threading.current_thread() is threading.main_thread()) == on_main:
+            raise KeyboardInterrupt
+        done.append(time.sleep(0.001))
+
+    with pytest.raises(KeyboardInterrupt):
+        devices.share_out(slow, range(20_000), threads=2)
+    assert len(done) < 19_999
+
+
 def test_a_request_must_fit_in_the_container(monkeypatch):
     monkeypatch.setattr(devices, "free_memory", lambda: 2**27)
     with pytest.raises(uwb.InputError, match=r"the limit is the 0\.125 GiB"):
@@ -88,7 +104,7 @@ def test_long_realizations_get_only_the_threads_that_memory_allows(free, threads
     asked = []
     monkeypatch.setattr(devices, "cores", lambda: 8)
     monkeypatch.setattr(devices, "free_memory", lambda: free)
-    monkeypatch.setattr(devices, "in_parallel", lambda *given: [asked.append(given[2])])
+    monkeypatch.setattr(devices, "share_out", lambda *given: asked.append(given[2]))
     taps(20, CM1.replace(cluster_rate=1000))  # five million rays
     assert asked == [threads]
 

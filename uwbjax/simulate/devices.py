@@ -54,23 +54,46 @@ def busy_threads() -> int:
     return 2 * (cores() if on_cpu() else len(local()))
 
 
-def in_parallel(function: Callable[[int], Any], items: range, threads: int = 0) -> Iterator[Any]:
-    """`map` on so many `threads`, or `busy_threads`, never far ahead, so that memory stays flat."""
-    most_ahead = busy_threads()
-    x64, device = jax.enable_x64.value, jax.default_device.value
-
-    def as_the_caller(item: int) -> Any:
-        with jax.enable_x64(x64), jax.default_device(device):  # these belong to a thread
-            return function(item)
-
-    with ThreadPoolExecutor(threads or most_ahead) as pool:
+def in_parallel(function: Callable[[int], Any], items: range) -> Iterator[Any]:
+    """`map` on threads, never far ahead of its consumer, so that memory stays flat."""
+    function, threads = _as_the_caller(function), busy_threads()
+    with ThreadPoolExecutor(threads) as pool:
         ahead: deque[Future] = deque()
         for item in items:
-            ahead.append(pool.submit(as_the_caller, item))
-            if len(ahead) > most_ahead:
+            ahead.append(pool.submit(function, item))
+            if len(ahead) > threads:
                 yield ahead.popleft().result()
         while ahead:
             yield ahead.popleft().result()
+
+
+def share_out(function: Callable[[int], None], items: range, threads: int) -> None:
+    """Call `function` for each item. Threads help themselves, so none waits to be woken."""
+    left = iter(items)
+
+    def work() -> None:
+        try:
+            for item in left:
+                function(item)
+        finally:
+            deque(left, maxlen=0)  # after an error or an interrupt, the others stop too
+
+    with ThreadPoolExecutor(threads) as pool:
+        helpers = [pool.submit(_as_the_caller(work)) for _ in range(threads - 1)]
+        work()
+    for helper in helpers:
+        helper.result()
+
+
+def _as_the_caller(function: Callable[..., Any]) -> Callable[..., Any]:
+    """With this thread's precision and device, on any other."""
+    x64, device = jax.enable_x64.value, jax.default_device.value
+
+    def call(*given: Any) -> Any:
+        with jax.enable_x64(x64), jax.default_device(device):
+            return function(*given)
+
+    return call
 
 
 def cores() -> int:

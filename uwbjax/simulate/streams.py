@@ -66,10 +66,8 @@ def _launch_all(
             room = room.doubled()
         take(part)
 
-    if (chunks := math.ceil(count / step)) == 1:
-        one(0)
-        return
-    list(devices.in_parallel(one, range(chunks), threads))
+    chunks = range(math.ceil(count / step))
+    devices.share_out(one, chunks, min(threads, len(chunks)))
 
 
 def _traced(request: Request, output: Output) -> Any:
