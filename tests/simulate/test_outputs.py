@@ -59,13 +59,14 @@ def test_padded_sorted_and_sionna_forms_hold_the_same_paths():
     ("name", "frequency"),
     [
         ("real", np.linspace(3, 10, 281)),
+        ("real", np.linspace(0, 0.1, 9)),
         ("real", np.linspace(65, 55, 501)),  # descending, with delays that wrap
         ("dense", np.linspace(3.1, 10.6, 100)),
         ("real", np.geomspace(3, 5, 40)),
         ("complex", np.linspace(3, 3.5, 200)),
-        ("complex", np.array([60.123, 2.4, -7])),
+        ("complex", np.array([60.123, 2.4, -7, 1, 9.5, 3.3])),
     ],
-    ids=["real grid", "60 GHz", "narrow kernel", "uneven", "frequency gain", "direct"],
+    ids=["real grid", "short", "60 GHz", "narrow kernel", "uneven", "frequency gain", "direct"],
 )
 def test_frequency_response(name, frequency):
     exact = summed(name, lambda delay: np.exp(-2j * np.pi * frequency * delay))

@@ -158,7 +158,7 @@ def _dft(values: list[_Complex]) -> list[_Complex]:
 
 def _radices(rows: int) -> list[int]:
     """As large as the registers allow."""
-    radix = next(radix for radix in (8, 6, 5, 4, 3, 2, 1) if rows % radix == 0)
+    radix = next(radix for radix in (6, 5, 4, 3, 2, 1) if rows % radix == 0)
     return [radix, *_radices(rows // radix)] if radix > 1 else []
 
 
