@@ -27,6 +27,11 @@ OUTPUTS = {
 }
 
 
+def dirty(shape, dtype):
+    """New memory in which every float is NaN."""
+    return np.full(np.prod(shape) * dtype.itemsize, 255, np.uint8).view(dtype).reshape(shape)
+
+
 def assert_same_paths(found, expected):
     np.testing.assert_array_equal(found.counts, expected.counts)
     np.testing.assert_allclose(found.delay, expected.delay, rtol=1e-5)
@@ -51,15 +56,18 @@ def test_a_trace_gives_the_same_output(name):
 
 @pytest.mark.parametrize("name", OUTPUTS)
 def test_a_row_depends_neither_on_its_chunk_nor_on_what_memory_held(name, monkeypatch):
-    def dirty(shape, dtype):
-        return np.full(np.prod(shape) * dtype.itemsize, 255, np.uint8).view(dtype).reshape(shape)
-
     end = jax.tree.leaves(OUTPUTS[name](KEY, CM1, 1500, start=28_501))
     monkeypatch.setattr(launching, "aligned_empty", dirty)
     # Many more chunks than threads, and a last one that is not full.
     for whole, last in zip(jax.tree.leaves(OUTPUTS[name](KEY, CM1, 30_001)), end, strict=True):
         own = np.asarray(whole)[-len(last) :]
         np.testing.assert_array_equal(own[..., : last.shape[-1]], last)
+
+
+def test_the_unused_rows_of_a_chunk_do_not_trip_a_search_for_nan(monkeypatch):
+    monkeypatch.setattr(launching, "aligned_empty", dirty)
+    with jax.debug_nans(True):
+        assert np.isfinite(OUTPUTS["sinc"](KEY, CM1, 3)).all()
 
 
 @pytest.mark.skipif("+avx2" not in routines._processor()[1], reason="needs x86 with AVX2")

@@ -55,8 +55,15 @@ def on_cpu(job_for: Jobs, output: Output, start: int) -> Launch:
     leaves, structure = jax.tree.flatten(output)
     leaves = jax.device_put(leaves)
 
+    def new_rows(room: Room) -> Rows:
+        own = blank_rows(output, room.rows, room.blocks)
+        if output.has_rows:  # XLA also finishes those that are not drawn, so none may hold NaN
+            for values in jax.tree.leaves(own):
+                values.fill(0)
+        return own
+
     def launch(number: int, rows: range, room: Room) -> Part | None:
-        own = _spare(spares[room], lambda: blank_rows(output, room.rows, room.blocks))
+        own = _spare(spares[room], partial(new_rows, room))
         if not draw(rows, room, own):
             return None
         values = _finished(structure, leaves, *own) if output.has_rows else own
