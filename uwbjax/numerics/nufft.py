@@ -5,7 +5,6 @@ equals exp(-2πjνx) for |ν| ≤ 1/(2·oversampling) cycles per cell. The weigh
 ones for a Kaiser-Bessel correction (Fessler and Sutton, 2003), as polynomials in x's fraction.
 """
 
-import math
 from functools import cache
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ import numpy as np
 from jaxtyping import Array
 from numpy.polynomial import Chebyshev
 
-from uwbjax.numerics.loops import LANES, add_windows, computed_once
+from uwbjax.numerics.loops import add_windows, computed_once
 from uwbjax.numerics.turns import horner
 
 _FRACTIONS = np.cos(np.pi * (np.arange(32) + 0.5) / 32) / 2  # from the middle of a cell
@@ -34,24 +33,15 @@ class Kernel(NamedTuple):
 
         For `opaque`, see `computed_once`.
         """
-        parts = [value.real, value.imag] if jnp.iscomplexobj(value) else [value]
-        size = len(parts) * self.width
-        # As many points side by side as fill a vector, so that the compiler need not transpose.
-        together = math.gcd(len(cell), max(1, LANES // size))
-        point, place = np.divmod(np.arange(together * size), size)
-
-        def in_lanes(values: Array) -> Array:
-            columns = values.reshape(-1, together)
-            return _chosen(point, [columns[:, k : k + 1] for k in range(together)])
+        parts = 1 + jnp.iscomplexobj(value)
+        place = np.arange(parts * self.width)
 
         def windows() -> Array:
-            coefficients = self.coefficients()[:, place // len(parts)].astype(grid.dtype)
-            weights = horner(coefficients, in_lanes(fraction) - 0.5)
-            return weights * _chosen(place % len(parts), [in_lanes(part) for part in parts])
+            coefficients = self.coefficients()[:, place // parts].astype(grid.dtype)
+            weights, own = horner(coefficients, fraction[:, None] - 0.5), value[:, None]
+            return weights * (own if parts == 1 else jnp.where(place % 2 == 1, own.imag, own.real))
 
-        return add_windows(
-            grid, len(parts) * cell, computed_once(opaque, windows).reshape(-1, size)
-        )
+        return add_windows(grid, parts * cell, computed_once(opaque, windows))
 
     def coefficients(self) -> np.ndarray:
         """The weights' polynomials [degree + 1, width] in fraction - 1/2, highest power first."""
@@ -66,14 +56,6 @@ class Kernel(NamedTuple):
 # halves the work for a point, at the price of a longer transform.
 WIDE = Kernel(width=8, oversampling=1.4, degree=6)
 NARROW = Kernel(width=4, oversampling=5.5, degree=4)
-
-
-def _chosen(which: np.ndarray, columns: list[Array]) -> Array:
-    """[n, len(which)], whose column k is `columns[which[k]]`."""
-    chosen = columns[0]
-    for index in range(1, len(columns)):
-        chosen = jnp.where(which == index, columns[index], chosen)
-    return chosen
 
 
 @cache
