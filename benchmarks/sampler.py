@@ -20,10 +20,10 @@ import psutil
 
 import uwbjax as uwb
 from benchmarks import sampler_peers as peers
-from uwbjax.numerics.loops import repeat, set_window
-from uwbjax.numerics.native.routines import in_place
-from uwbjax.numerics.random import Address
-from uwbjax.simulate.extent import extent_of
+from uwbjax.numerics.sampling.loops import repeat, set_window
+from uwbjax.numerics.sampling.random import Counter
+from uwbjax.simulate.backends.cpu.native.routines import in_place
+from uwbjax.simulate.process.truncation import truncation_of
 
 CHANNELS = ["cm1", "cm2", "cm3", "cm4", "set_a", "set_e"]
 FREQUENCY = np.linspace(0, 5 / (2 * np.pi), 500)  # 0-5 rad/ns, as in the spectral paper
@@ -36,7 +36,7 @@ Contenders = dict[str, Callable[[], Any]]
 
 def contenders(channel: uwb.Channel, law: peers.Law, count: int) -> dict[str, Contenders]:
     """For each output, the calls that give `count` realizations of it."""
-    length = int(extent_of(channel, 1e-4).duration / SPACING) + 2
+    length = int(truncation_of(channel, 1e-4).duration / SPACING) + 2
     ours, theirs = (KEY, channel, count), (0, law, count)
     return {
         "responses": {
@@ -138,7 +138,7 @@ def bits_alone(rounds: int) -> float:
 
     def all_tiles(key: jax.Array, result: jax.Array) -> jax.Array:
         def tile(number: jax.Array, mixed: jax.Array) -> jax.Array:
-            return mixed ^ jnp.add(*Address(key, number, ray=rays).bits())
+            return mixed ^ jnp.add(*Counter(key, number, ray=rays).bits())
 
         return set_window(result, 0, repeat(tiles, tile, jnp.asarray(rays)))
 
@@ -153,7 +153,7 @@ def main(names: list[str], rays: float, rounds: int) -> None:
     ratios: dict[str, list[tuple[float, ...]]] = {}
     for name in names:
         channel = uwb.preset(name)
-        law = peers.law_of(channel, extent_of(channel, 1e-4).depth)
+        law = peers.law_of(channel, truncation_of(channel, 1e-4).depth)
         count = int(rays / (law.rays + 300))
         calls = contenders(channel, law, count)
         for output, its_calls in calls.items():

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.fft
 
 from uwbjax import Channel, Lognormal
-from uwbjax.numerics import nufft
+from uwbjax.numerics.sampling import nufft
 
 Ragged = tuple[np.ndarray, np.ndarray, np.ndarray]  # delay, gain, and each realization's count
 

@@ -24,6 +24,22 @@ LAYERS = [
     {"errors"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+# Inside a layer: a folder, and the folders beside it that it must not import.
+FORBIDDEN = {
+    "fit/autocovariance": {"simulated_moments", "cluster_test"},
+    "fit/simulated_moments": {"autocovariance"},
+    "measured/conventions": {"readers", "schema", "loading", "conditioning"},
+    "measured/pdp": {"readers", "schema", "loading", "conditioning", "repeats"},
+    "measured/readers": {"schema", "conditioning"},
+    "measured/repeats": {"readers", "schema", "loading", "conditioning"},
+    "measured/schema": {"readers", "loading", "conditioning"},
+    "measured/conditioning": {"readers", "schema", "loading"},
+    "numerics/integrals": {"sampling", "stats"},
+    "numerics/runtime": {"sampling", "integrals", "stats"},
+    "numerics/sampling": {"integrals", "stats"},
+    "numerics/stats": {"sampling", "integrals"},
+    "simulate/process": {"outputs", "engine", "backends"},
+}
 OWNERS = {
     "hydra": {"cli", "tasks"},
     "omegaconf": {"cli", "tasks"},
@@ -49,6 +65,13 @@ def test_imports_run_down_the_layers(path):
         if library == "uwbjax":
             assert inner[0] == layer or DEPTH[inner[0]] > DEPTH[layer], inner
         assert layer in OWNERS.get(library, {layer}), library
+
+
+@pytest.mark.parametrize("folder", FORBIDDEN)
+def test_folders_keep_to_their_jobs(folder):
+    layer, files = folder.split("/")[0], list((PACKAGE / folder).rglob("*.py"))
+    used = {name[2] for path in files for name in imports(path) if name[:2] == ["uwbjax", layer]}
+    assert files and not used & FORBIDDEN[folder]
 
 
 def test_importing_changes_no_jax_setting():

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import uwbjax as uwb
-from uwbjax.fit import search
-from uwbjax.fit.field import emulator, matching, synthetic
-from uwbjax.simulate import devices
+from uwbjax.fit import forward_model, multistart
+from uwbjax.fit.simulated_moments import emulator, refinement
+from uwbjax.numerics.runtime import devices
 
 CHANNEL, KEY, FREQUENCY = uwb.preset("cm2"), jax.random.key(0), np.linspace(3, 4, 256)
 SAMPLERS = {
@@ -83,9 +83,9 @@ def test_the_fit_lowers(method, monkeypatch):
 
         monkeypatch.setattr(module, name, watched)
 
-    places = {"solve_batch": search}
+    places = {"solve_batch": multistart}
     if method == "simulation":
-        places |= {"observe": synthetic, "statistics": matching, "_minimise": emulator}
+        places |= {"observe": forward_model, "statistics": refinement, "_minimise": emulator}
     for name, module in places.items():
         watch(module, name)
     frequency = np.linspace(3, 3.7, 160)  # a set-up that no other test has trained for

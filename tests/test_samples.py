@@ -12,7 +12,7 @@ import pytest
 
 import uwbjax as uwb
 from uwbjax.cli import main
-from uwbjax.measured.channel_file import read_channel
+from uwbjax.measured.loading.channel_file import read_channel
 from uwbjax.model.mapping import from_mapping
 
 SAMPLES = Path(__file__).parent / "samples" / "v1"

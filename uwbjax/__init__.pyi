@@ -5,9 +5,9 @@ from .errors import UwbWarning as UwbWarning
 from .fit.identify import cluster_test as cluster_test
 from .fit.identify import identify as identify
 from .measured.conditioning.options import Conditioning as Conditioning
-from .measured.load import load as load
+from .measured.loading.load import load as load
 from .measured.measurements import Measurements as Measurements
-from .measured.merit import figures_of_merit as figures_of_merit
+from .measured.pdp.metrics import figures_of_merit as figures_of_merit
 from .model.arrivals import MixedPoisson as MixedPoisson
 from .model.arrivals import Poisson as Poisson
 from .model.arrivals import Regular as Regular

@@ -17,7 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from uwbjax.errors import InputError, unknown
 from uwbjax.report import terminal
-from uwbjax.tasks.overrides import hydra_arguments
+from uwbjax.tasks.common.overrides import hydra_arguments
 from uwbjax.tasks.sweep.sweeper import ResumingSweeper
 
 _HELP = {"-h", "--help"}
@@ -62,7 +62,7 @@ def _start(command: str, words: list[str]) -> None:
 
 
 def _run(composed: DictConfig) -> None:
-    from uwbjax.tasks.runner import in_sweep, resolved, run_task
+    from uwbjax.tasks.common.runner import in_sweep, resolved, run_task
 
     folder = Path(HydraConfig.get().runtime.output_dir)
     if in_sweep():
@@ -72,7 +72,7 @@ def _run(composed: DictConfig) -> None:
     try:
         config = resolved(composed)
         if "hosts" in config["runtime"]:
-            from uwbjax.tasks.hosts import run_across_hosts
+            from uwbjax.tasks.common.hosts import run_across_hosts
 
             return run_across_hosts(config, folder)
         failure = run_task(config, folder).failure

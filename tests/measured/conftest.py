@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from uwbjax import InputError, load
-from uwbjax.measured.fourier import path_sums
+from uwbjax.measured.pdp.transforms import path_sums
 
 # Λ, λ, Γ, γ, and the first ray's extra power.
 LAWS = {

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from uwbjax import InputError, Measurements, cluster_test, load
-from uwbjax.measured.fourier import path_sums
-from uwbjax.measured.merit import figures_of_merit
-from uwbjax.measured.power import power_delay, power_response
-from uwbjax.measured.summary import summarize
+from uwbjax.measured.pdp.metrics import figures_of_merit
+from uwbjax.measured.pdp.power import power_delay, power_response
+from uwbjax.measured.pdp.summary import summarize
+from uwbjax.measured.pdp.transforms import path_sums
 
 BAND = np.linspace(3.5, 4.5, 501)
 sweeps = Measurements.from_frequency_response

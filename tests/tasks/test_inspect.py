@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from uwbjax.tasks.runner import run_task
+from uwbjax.tasks.common.runner import run_task
 
 SWEEP = "# GHz S RI\n3 0 0 1 0 0 0 0 0\n4 0 0 0 1 0 0 0 0\n"
 

@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 import uwbjax as uwb
 from uwbjax.model.mapping import from_mapping
-from uwbjax.simulate.pulses import pulse
+from uwbjax.simulate.outputs.pulses import pulse
 from uwbjax.tasks import simulate as task
 
 CM1, KEY = uwb.preset("cm1"), jax.random.key(4)

@@ -9,13 +9,13 @@ import jax
 import numpy as np
 
 from uwbjax.errors import InputError, unknown
-from uwbjax.fit.closed_form import problem
-from uwbjax.fit.closed_form.method import RATE_AND_DECAY, closed_form
-from uwbjax.fit.field import space
-from uwbjax.fit.field.cluster_test import verdict_on
-from uwbjax.fit.field.method import by_simulation
+from uwbjax.fit.autocovariance import problem
+from uwbjax.fit.autocovariance.estimator import RATE_AND_DECAY, closed_form
+from uwbjax.fit.cluster_test.decision import verdict_on
+from uwbjax.fit.multistart import RATES_AND_DECAYS
 from uwbjax.fit.result import ClusterTest, Finding, Identification, Progress
-from uwbjax.fit.search import RATES_AND_DECAYS
+from uwbjax.fit.simulated_moments import search_space
+from uwbjax.fit.simulated_moments.estimator import by_simulation
 from uwbjax.measured.conditioning.campaign import condition
 from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.measurements import Measurements
@@ -24,7 +24,7 @@ from uwbjax.model.channel import Channel
 from uwbjax.provenance import provenance
 
 _FITS = {
-    "simulation": space.NAMES,
+    "simulation": search_space.NAMES,
     "autocovariance": problem.NAMES,
     "derpich_feick": RATE_AND_DECAY,
 }
@@ -124,7 +124,7 @@ def _automatic(
     def chosen(method: str, found: Finding, why: str) -> tuple[str, Finding]:
         return method, found._replace(notes=(why, *found.notes))
 
-    if only := set(names or ()) & (set(problem.NAMES) - set(space.NAMES)):
+    if only := set(names or ()) & (set(problem.NAMES) - set(search_space.NAMES)):
         why = f"Chose the closed form, since only it can fit {min(only)}."
         return chosen("autocovariance", run("autocovariance"), why)
     if obstacle is None:

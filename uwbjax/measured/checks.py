@@ -7,16 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uwbjax.errors import InputError
-from uwbjax.measured import grid, grouping, limits
+from uwbjax.measured import grid, limits
+from uwbjax.measured.pdp.aliasing import wrap_notes
+from uwbjax.measured.repeats import grouping
 from uwbjax.measured.wording import UNITS, Caution, counted, listed
-from uwbjax.measured.wrapping import wrap_notes
 
 # Past these, an axis was surely given in Hz or in seconds.
 _HIGHEST_FREQUENCY = 1e5  # GHz
 _SHORTEST_SPAN = 1e-4  # ns
 
 
-def checked(
+def validate_records(
     axis: ArrayLike,
     values: ArrayLike,
     domain: str,
@@ -54,7 +55,7 @@ def checked(
         )
         notes += found
     else:
-        groups = grouping.numbered(labels[kept])
+        groups = grouping.factorize(labels[kept])
     if domain == "frequency" and has_phase:
         notes += wrap_notes(points, records)
     fields = {"values": _frozen(records), "axis": _frozen(points), "position": _frozen(groups)}

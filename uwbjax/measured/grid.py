@@ -11,7 +11,7 @@ def is_even(axis: np.ndarray) -> bool:
     return len(axis) < 3 or _unevenness(axis) <= 1e-6 * abs(axis[-1] - axis[0]) / (len(axis) - 1)
 
 
-def unrounded(axis: np.ndarray) -> np.ndarray:
+def snap_to_uniform(axis: np.ndarray) -> np.ndarray:
     """The even grid that `axis` is, but for float32 or a few printed digits; else `axis`."""
     axis = np.asarray(axis, float)
     if len(axis) < 2 or not np.isfinite(axis).all() or not np.ptp(axis):
@@ -64,7 +64,7 @@ def ordered(
         # Averaging two readings whose phase has drifted would dent the response.
         notes.append(f"Merged the repeated points at {listed(joints)}: the first of each is kept.")
         axis, values = axis[is_new], values[:, is_new]
-    stored, axis = axis, unrounded(axis)
+    stored, axis = axis, snap_to_uniform(axis)
     notes += rounding_notes(stored, axis)
     if not is_even(axis):
         steps = np.diff(axis)

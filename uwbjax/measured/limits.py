@@ -1,7 +1,7 @@
 """How much may be read. Sizes are checked as declared, before memory is taken."""
 
 from uwbjax.errors import InputError
-from uwbjax.numerics.memory import free_memory
+from uwbjax.numerics.runtime.memory import free_memory
 
 MAX_RECORDS = 10_000_000
 MAX_POINTS = 2_000_000

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uwbjax.measured import grid
-from uwbjax.measured.checks import checked
+from uwbjax.measured.checks import validate_records
 from uwbjax.measured.wording import counted
 
 
@@ -43,28 +43,28 @@ class Measurements:
         cls, frequency: ArrayLike, values: ArrayLike, *, position: ArrayLike | None = None
     ) -> Self:
         """Complex gains H against frequency [GHz]."""
-        return cls(**checked(frequency, values, "frequency", True, position))
+        return cls(**validate_records(frequency, values, "frequency", True, position))
 
     @classmethod
     def from_power_response(
         cls, frequency: ArrayLike, power: ArrayLike, *, position: ArrayLike | None = None
     ) -> Self:
         """Linear power |H|² against frequency [GHz]."""
-        return cls(**checked(frequency, power, "frequency", False, position))
+        return cls(**validate_records(frequency, power, "frequency", False, position))
 
     @classmethod
     def from_impulse_response(
         cls, delay: ArrayLike, values: ArrayLike, *, position: ArrayLike | None = None
     ) -> Self:
         """Real or complex taps h against delay [ns]."""
-        return cls(**checked(delay, values, "delay", True, position))
+        return cls(**validate_records(delay, values, "delay", True, position))
 
     @classmethod
     def from_power_delay(
         cls, delay: ArrayLike, power: ArrayLike, *, position: ArrayLike | None = None
     ) -> Self:
         """Linear power |h|² against delay [ns]."""
-        return cls(**checked(delay, power, "delay", False, position))
+        return cls(**validate_records(delay, power, "delay", False, position))
 
     @property
     def records(self) -> int:

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.io import savemat
 
 from uwbjax.errors import InputError
-from uwbjax.numerics.memory import free_memory
-from uwbjax.report.files import whole_file
+from uwbjax.numerics.runtime.memory import free_memory
+from uwbjax.report.files import atomic_write
 
 Attributes = Mapping[str, int | float | str]
 
@@ -62,7 +62,7 @@ def require_room(path: Path, sizes: Sequence[float]) -> None:
 def write_arrays(path: Path, variables: Sequence[Variable], attributes: Attributes) -> None:
     """Write the format that `path` ends in. The file appears only when it is whole."""
     require_room(path, [variable.nbytes for variable in variables])
-    with whole_file(path) as scratch:
+    with atomic_write(path) as scratch:
         WRITERS[path.suffix[1:]](scratch, variables, attributes)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from uwbjax.report.files import whole_file
+from uwbjax.report.files import atomic_write
 
 _STYLE: Any = {
     "axes.grid": True,
@@ -26,5 +26,5 @@ def panels(path: Path, columns: int = 1, rows: int = 1) -> Iterator[list[Any]]:
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(5.6 * columns, 4.0 * rows), layout="constrained")
         yield list(figure.subplots(rows, columns, squeeze=False).flat)
-        with whole_file(path) as scratch:
+        with atomic_write(path) as scratch:
             figure.savefig(scratch, format=path.suffix[1:], dpi=130)

@@ -9,7 +9,7 @@ from typing import Any
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """A scratch path to write to. It becomes `path` if the block ends well, and vanishes if not."""
     scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
@@ -21,7 +21,7 @@ def whole_file(path: Path) -> Iterator[Path]:
 
 def write_json(path: Path, document: Any) -> None:
     """Write strict JSON."""
-    with whole_file(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import yaml
 
 from uwbjax.fit.result import Estimate, Identification
-from uwbjax.measured.channel_file import FORMAT_VERSION, MISFIT, UNIDENTIFIED
+from uwbjax.measured.loading.channel_file import FORMAT_VERSION, MISFIT, UNIDENTIFIED
 from uwbjax.measured.wording import counted
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import to_mapping
 from uwbjax.report import terminal
-from uwbjax.report.files import whole_file
+from uwbjax.report.files import atomic_write
 
 HEADER = ("Parameter", "Unit", "Estimate", "95 % interval", "Status")
 _SYMBOLS = {"cluster_rate": "Λ", "ray_rate": "λ", "cluster_decay": "Γ", "ray_decay": "γ"}
@@ -107,7 +107,7 @@ def write_channel(path: Path, result: Identification) -> None:
     if result.model_fits is False:
         lines.append(f"{MISFIT} the measurements; see the report.")
     fields = {"format_version": FORMAT_VERSION} | to_mapping(result.channel)
-    with whole_file(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_text(
             "\n".join([*lines, yaml.safe_dump(fields, sort_keys=False)]), encoding="utf-8"
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from uwbjax.fit.result import Identification
 from uwbjax.report import identification, terminal
-from uwbjax.report.files import whole_file
+from uwbjax.report.files import atomic_write
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -54,7 +54,7 @@ def write(path: Path, result: Identification, figure: Path) -> None:
         _table(identification.facts(result)),
         *(f"<h2>{title}</h2>\n{body}" for title, body in sections.items() if body),
     ]
-    with whole_file(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_text("\n".join([*parts, "</html>\n"]), encoding="utf-8")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from uwbjax.fit.result import Curve, Identification
 from uwbjax.report.figure import panels
-from uwbjax.report.files import whole_file
+from uwbjax.report.files import atomic_write
 
 
 class _Panel(NamedTuple):
@@ -51,7 +51,7 @@ def plot(path: Path, result: Identification) -> None:
 
 def write_curves(path: Path, result: Identification) -> None:
     """The plotted numbers, linear, with a row for each point."""
-    with whole_file(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+    with atomic_write(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file)
         table.writerow(["curve", *Curve._fields[1:]])
         for name, *columns in result._curves:

@@ -7,12 +7,12 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.measurements import Measurements
-from uwbjax.measured.power import power_response
-from uwbjax.measured.summary import Summary, decibels, known_by_position
+from uwbjax.measured.pdp.power import power_response
+from uwbjax.measured.pdp.summary import Summary, decibels, known_by_position
 from uwbjax.measured.wording import UNITS, listed
 from uwbjax.report import terminal
 from uwbjax.report.figure import panels
-from uwbjax.report.files import whole_file
+from uwbjax.report.files import atomic_write
 
 _LABELS = {
     "rms_delay_spread_ns": "RMS delay spread [ns]",
@@ -68,7 +68,7 @@ def print_inspection(fields: dict[str, Any], files: list[str], notes: list[str])
 def write_records(path: Path, position: np.ndarray, figures: dict[str, np.ndarray]) -> None:
     """Write each record's figures as CSV. It holds only numbers, and none of the user's text."""
     columns = {"record": np.arange(len(position)), "position": position, **figures}
-    with whole_file(path) as scratch:
+    with atomic_write(path) as scratch:
         table = np.column_stack(list(columns.values()))
         np.savetxt(scratch, table, "%.8g", ",", header=",".join(columns), comments="")
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uwbjax.errors import unknown
-from uwbjax.report.sheets import Sheet, draw, finish, panel_grid
+from uwbjax.report.sheets import CurveTable, draw, finish, panel_grid
 
 _PANELS = ("quantity", "run", "case")
 
@@ -29,7 +29,7 @@ class Trial(NamedTuple):
 def plot_runs(
     path: Path,
     title: str,
-    runs: Mapping[str, Sequence[Sheet]],
+    runs: Mapping[str, Sequence[CurveTable]],
     panels: str,
     limits: Sequence[float] | None,
 ) -> None:
@@ -66,7 +66,13 @@ def plot_runs(
 
 
 def _draw_run(
-    axes: Any, sheets: Sequence[Sheet], index: int, case: int, label: str, color: str, line: str
+    axes: Any,
+    sheets: Sequence[CurveTable],
+    index: int,
+    case: int,
+    label: str,
+    color: str,
+    line: str,
 ) -> None:
     """One sheet with its error bars, or the exact curve between two sheets' estimates."""
     quantity = sheets[0].quantities[index]

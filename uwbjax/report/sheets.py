@@ -10,7 +10,7 @@ import numpy as np
 
 from uwbjax.report import terminal
 from uwbjax.report.figure import panels
-from uwbjax.report.files import whole_file
+from uwbjax.report.files import atomic_write
 
 Row = dict[str, Any]
 Item = TypeVar("Item")
@@ -30,7 +30,7 @@ class Column(NamedTuple):
     standard_error: np.ndarray | None = None
 
 
-class Sheet(NamedTuple):
+class CurveTable(NamedTuple):
     """The `quantities` against the `axis`. A case's label is a format, such as "window {} ns"."""
 
     axis: Column
@@ -75,13 +75,13 @@ class Sheet(NamedTuple):
 def write_csv(path: Path, rows: Iterable[Row]) -> None:
     """Write rows; a cell that a row lacks is left empty."""
     rows = list(rows)
-    with whole_file(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+    with atomic_write(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list({name: None for row in rows for name in row}))
         writer.writeheader()
         writer.writerows(rows)
 
 
-def print_sheet(sheet: Sheet) -> None:
+def print_sheet(sheet: CurveTable) -> None:
     """Print a few points of a few cases, and the summaries."""
     cases = some(range(sheet.shape[0]), _SHOWN_CASES)
     points = some(range(sheet.shape[1]), _PRINTED_POINTS)
@@ -109,7 +109,7 @@ def print_sheet(sheet: Sheet) -> None:
             terminal.say(f"These are {len(shown)} of {len(summary)} rows; result.json has all.")
 
 
-def plot_sheet(path: Path, sheet: Sheet) -> None:
+def plot_sheet(path: Path, sheet: CurveTable) -> None:
     """Draw a panel for each quantity, with the cases that are printed."""
     with panel_grid(path, len(sheet.quantities)) as all_axes:
         for axes, quantity in zip(all_axes, sheet.quantities, strict=False):
@@ -126,7 +126,13 @@ def panel_grid(path: Path, count: int) -> Any:
 
 
 def draw(
-    axes: Any, sheet: Sheet, quantity: Column, case: int, label: str, color: str, line: str = "-"
+    axes: Any,
+    sheet: CurveTable,
+    quantity: Column,
+    case: int,
+    label: str,
+    color: str,
+    line: str = "-",
 ) -> None:
     """One case's exact curve, and any estimate of it with bars of two standard errors."""
     x, exact = (sheet.spread(column.values)[case] for column in (sheet.axis, quantity))

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from uwbjax.provenance import FORMAT_VERSION
-from uwbjax.report.files import whole_file
+from uwbjax.report.files import atomic_write
 from uwbjax.report.sheets import Row, write_csv
 
 
@@ -17,7 +17,7 @@ def write_table(stem: Path, rows: Sequence[Row], task: str) -> None:
     """Write `stem`.csv and `stem`.nc, which has a variable along `row` for each column."""
     rows = [{name: _storable(cell) for name, cell in row.items()} for row in rows]
     write_csv(stem.with_suffix(".csv"), rows)
-    with whole_file(stem.with_suffix(".nc")) as scratch, h5netcdf.File(scratch, "w") as file:
+    with atomic_write(stem.with_suffix(".nc")) as scratch, h5netcdf.File(scratch, "w") as file:
         file.attrs.update(uwbjax_format=FORMAT_VERSION, uwbjax_task=task)
         file.dimensions = {"row": len(rows)}
         for name in dict.fromkeys(name for row in rows for name in row):

@@ -8,13 +8,13 @@ from scipy.special import ndtr
 from uwbjax import theory
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
-from uwbjax.report.sheets import Column, Sheet
-from uwbjax.tasks.overlay import Sampler, warn_of_rare_events
-from uwbjax.tasks.runner import Config
-from uwbjax.tasks.subject import numbers, run_subject, summary
+from uwbjax.report.sheets import Column, CurveTable
+from uwbjax.tasks.common.overlay import Sampler, warn_of_rare_events
+from uwbjax.tasks.common.runner import Config
+from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
 
 
-def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
+def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     snr_db, window = numbers(config, "snr_db"), windows(channel, config)
     opening = {"from_first_path": config["from_first_path"]}
     rate = theory.bit_error_probability(channel, snr_db, window, **opening)
@@ -40,7 +40,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
     elif len(numbers(config, "design_snr_db", optional=True)):
         raise InputError("design_snr_db needs a target error probability, such as target=1e-3.")
     cases = [Column("window", "window {} ns", window)]
-    return Sheet(Column("snr_db", "SNR [dB]", snr_db), cases, quantities, summaries)
+    return CurveTable(Column("snr_db", "SNR [dB]", snr_db), cases, quantities, summaries)
 
 
 def windows(channel: Channel, config: Config) -> np.ndarray:
@@ -54,4 +54,4 @@ def windows(channel: Channel, config: Config) -> np.ndarray:
     return np.concatenate([holding, given], axis=-2)
 
 
-run = functools.partial(run_subject, tabulate)
+run = functools.partial(run_theory_task, tabulate)

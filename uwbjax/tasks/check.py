@@ -14,10 +14,10 @@ from uwbjax.errors import unknown
 from uwbjax.fit.identify import identify
 from uwbjax.measured.measurements import Measurements
 from uwbjax.model.presets import preset
+from uwbjax.numerics.runtime import devices
 from uwbjax.report import terminal
-from uwbjax.simulate import devices
-from uwbjax.tasks import runtime
-from uwbjax.tasks.runner import Config, Outcome, whole_number
+from uwbjax.tasks.common import runtime
+from uwbjax.tasks.common.runner import Config, Outcome, whole_number
 
 _METHODS = ("simulation", "autocovariance")
 _FREQUENCY = np.linspace(0, 0.7958, 500)

@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from uwbjax.errors import InputError
-from uwbjax.tasks.runner import Config, Outcome
+from uwbjax.tasks.common.runner import Config, Outcome
 from uwbjax.tasks.sweep.tables import collect
 
 

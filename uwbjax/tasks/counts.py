@@ -6,14 +6,14 @@ import numpy as np
 
 from uwbjax import theory
 from uwbjax.model.channel import Channel
-from uwbjax.report.sheets import Column, Sheet
+from uwbjax.report.sheets import Column, CurveTable
+from uwbjax.tasks.common.overlay import Sampler
+from uwbjax.tasks.common.runner import Config
+from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
 from uwbjax.tasks.energy import delays
-from uwbjax.tasks.overlay import Sampler
-from uwbjax.tasks.runner import Config
-from uwbjax.tasks.subject import numbers, run_subject, summary
 
 
-def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
+def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     delay, threshold = delays(channel, config), numbers(config, "threshold")[:, None]
     detectable = theory.detectable_paths(channel, delay, threshold)
     profile = theory.detectable_profile(channel, delay, threshold)
@@ -39,7 +39,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
         return [*means[:3], means[3] - means[2] ** 2]
 
     limit = theory.detectable_paths(channel, np.inf, threshold)
-    return Sheet(
+    return CurveTable(
         Column("delay", "delay [ns]", delay),
         [Column("threshold", "threshold {}", threshold)],
         sampler.overlaid(quantities, features, statistics),
@@ -47,4 +47,4 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
     )
 
 
-run = functools.partial(run_subject, tabulate)
+run = functools.partial(run_theory_task, tabulate)

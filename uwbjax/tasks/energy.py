@@ -6,13 +6,13 @@ import numpy as np
 
 from uwbjax import theory
 from uwbjax.model.channel import Channel
-from uwbjax.report.sheets import Column, Sheet
-from uwbjax.tasks.overlay import Sampler
-from uwbjax.tasks.runner import Config
-from uwbjax.tasks.subject import numbers, run_subject, summary
+from uwbjax.report.sheets import Column, CurveTable
+from uwbjax.tasks.common.overlay import Sampler
+from uwbjax.tasks.common.runner import Config
+from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
 
 
-def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
+def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     delay, total = delays(channel, config), np.asarray(theory.window_energy(channel, 0, np.inf))
     share = theory.window_energy(channel, 0, delay) / total
     quantities = [
@@ -30,7 +30,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
         "profile_delay": summary(level_db=level_db, delay=theory.profile_delay(channel, level_db)),
     }
     axis = Column("delay", "delay [ns]", delay)
-    return Sheet(axis, [], sampler.overlaid(quantities, features), summaries)
+    return CurveTable(axis, [], sampler.overlaid(quantities, features), summaries)
 
 
 def delays(channel: Channel, config: Config, name: str = "delay") -> np.ndarray:
@@ -41,4 +41,4 @@ def delays(channel: Channel, config: Config, name: str = "delay") -> np.ndarray:
     return np.linspace(0, last, 121)[None]
 
 
-run = functools.partial(run_subject, tabulate)
+run = functools.partial(run_theory_task, tabulate)

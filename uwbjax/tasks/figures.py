@@ -20,10 +20,10 @@ from omegaconf import OmegaConf
 from uwbjax.errors import InputError, UwbWarning, unknown
 from uwbjax.report import terminal
 from uwbjax.report.paper_figures import plot_runs
-from uwbjax.report.sheets import Sheet, write_csv
-from uwbjax.tasks import cluster_trial
-from uwbjax.tasks.runner import Config, Outcome, whole_number
-from uwbjax.tasks.subject import Tabulate, sheet_of
+from uwbjax.report.sheets import CurveTable, write_csv
+from uwbjax.tasks.common import cluster_trial
+from uwbjax.tasks.common.runner import Config, Outcome, whole_number
+from uwbjax.tasks.common.theory_task import Tabulate, sheet_of
 
 _SUBJECTS = ("bep", "counts", "energy", "gain_sums", "outage", "rake", "spectral", "waveform")
 _NEEDED = ("title", "task", "runs")
@@ -71,13 +71,13 @@ def _draw(figure: Config, settings: Config, key: jax.Array, path: Path) -> Confi
     return {label: sheets[0].summaries for label, sheets in runs.items()}
 
 
-def _chosen(sheet: Sheet, names: list[str] | None) -> Sheet:
+def _chosen(sheet: CurveTable, names: list[str] | None) -> CurveTable:
     quantities = {quantity.name: quantity for quantity in sheet.quantities}
     _require_known("quantity", names or [], quantities)
     return sheet._replace(quantities=[quantities[name] for name in names or quantities])
 
 
-def _extremes(sheets: list[Sheet]) -> list[Sheet]:
+def _extremes(sheets: list[CurveTable]) -> list[CurveTable]:
     """The sheets whose estimates lie lowest and highest, on average in their logarithm."""
     if len(sheets) == 1 or sheets[0].quantities[0].simulated is None:
         return sheets[:1]

@@ -7,15 +7,15 @@ import numpy as np
 from uwbjax import theory
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
-from uwbjax.report.sheets import Column, Sheet
-from uwbjax.tasks.overlay import Sampler
-from uwbjax.tasks.runner import Config
-from uwbjax.tasks.subject import numbers, run_subject, summary
+from uwbjax.report.sheets import Column, CurveTable
+from uwbjax.tasks.common.overlay import Sampler
+from uwbjax.tasks.common.runner import Config
+from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
 
 _BINS_PER_SIZE = 20
 
 
-def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
+def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     start, width = np.meshgrid(numbers(config, "start"), numbers(config, "width"), indexing="ij")
     start, stop = start.reshape(-1, 1), (start + width).reshape(-1, 1)
     empty = np.asarray(theory.empty_probability(channel, start, stop))
@@ -42,7 +42,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
         drawn = np.where(np.where(np.isinf(stop), start, stop) <= sampler.complete_until, 1, np.nan)
         return [drawn * near * _BINS_PER_SIZE / size, drawn * (sums <= x)]
 
-    return Sheet(
+    return CurveTable(
         Column("x", "gain sum" if channel.phase == "sign" else "real part of the gain sum", x),
         [Column("start", "from {}", start), Column("stop", "to {} ns", stop)],
         sampler.overlaid(quantities, features),
@@ -50,4 +50,4 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
     )
 
 
-run = functools.partial(run_subject, tabulate)
+run = functools.partial(run_theory_task, tabulate)

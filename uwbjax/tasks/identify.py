@@ -4,12 +4,12 @@ from pathlib import Path
 
 from uwbjax.errors import InputError
 from uwbjax.fit.identify import identify
-from uwbjax.measured.channel_file import read_channel
 from uwbjax.measured.conditioning.options import Conditioning
-from uwbjax.measured.load import load
+from uwbjax.measured.loading.channel_file import read_channel
+from uwbjax.measured.loading.load import load
 from uwbjax.report import identification, identification_page, identification_plots, terminal
-from uwbjax.tasks.channels import channel_of
-from uwbjax.tasks.runner import Config, Outcome
+from uwbjax.tasks.common.channels import channel_of
+from uwbjax.tasks.common.runner import Config, Outcome
 
 
 def run(config: Config, folder: Path) -> Outcome:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from uwbjax.errors import InputError, unknown
-from uwbjax.measured import fourier
 from uwbjax.measured.grid import is_even
-from uwbjax.measured.load import load
+from uwbjax.measured.loading.load import load
 from uwbjax.measured.measurements import Measurements
-from uwbjax.measured.summary import decibels, has_delay_profile, known_by_position, summarize
+from uwbjax.measured.pdp import transforms
+from uwbjax.measured.pdp.summary import decibels, has_delay_profile, known_by_position, summarize
 from uwbjax.measured.wording import Caution
 from uwbjax.report.inspection import plot_inspection, print_inspection, write_records
-from uwbjax.tasks.runner import Config, Outcome
+from uwbjax.tasks.common.runner import Config, Outcome
 
 
 def run(config: Config, folder: Path) -> Outcome:
@@ -22,8 +22,8 @@ def run(config: Config, folder: Path) -> Outcome:
     is_depth = type(threshold_db) in (int, float) and 0 < threshold_db < math.inf
     if not (is_depth or threshold_db is None):
         raise InputError(f"threshold_db [dB] must be above 0, or null; got {threshold_db!r}.")
-    if window not in list(fourier.WINDOWS):
-        raise unknown("window", window, fourier.WINDOWS)
+    if window not in list(transforms.WINDOWS):
+        raise unknown("window", window, transforms.WINDOWS)
     data = load(config["inputs"], **config["data"])
 
     summary = summarize(data, threshold_db, window) if has_delay_profile(data) else None
@@ -57,7 +57,7 @@ def _grid(data: Measurements) -> dict[str, Any]:
     return {
         "axis": {"start": axis[0], "stop": axis[-1], "step": step, "points": len(axis)},
         "resolution_ns": 1 / np.ptp(axis) if is_sweep else step,
-        "period_ns": fourier.delay_period(axis) if is_sweep else None,
+        "period_ns": transforms.delay_period(axis) if is_sweep else None,
     }
 
 

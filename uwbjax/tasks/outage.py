@@ -6,14 +6,14 @@ import numpy as np
 
 from uwbjax import theory
 from uwbjax.model.channel import Channel
-from uwbjax.report.sheets import Column, Sheet
+from uwbjax.report.sheets import Column, CurveTable
 from uwbjax.tasks.bep import windows
-from uwbjax.tasks.overlay import Sampler, warn_of_rare_events
-from uwbjax.tasks.runner import Config
-from uwbjax.tasks.subject import numbers, run_subject, summary
+from uwbjax.tasks.common.overlay import Sampler, warn_of_rare_events
+from uwbjax.tasks.common.runner import Config
+from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
 
 
-def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
+def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     threshold_db, window = numbers(config, "threshold_db"), windows(channel, config)
     opening = {"from_first_path": config["from_first_path"]}
     threshold = theory.window_energy(channel, 0, np.inf) * 10 ** (threshold_db / 10)
@@ -32,7 +32,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
         margin = theory.fade_margin_db(channel, outage, window, **opening)
         summaries["fade_margin"] = summary(window=window, outage=outage, fade_margin_db=margin)
     axis = Column("threshold_db", "threshold [dB re the channel's mean energy]", threshold_db)
-    return Sheet(axis, [Column("window", "window {} ns", window)], quantities, summaries)
+    return CurveTable(axis, [Column("window", "window {} ns", window)], quantities, summaries)
 
 
-run = functools.partial(run_subject, tabulate)
+run = functools.partial(run_theory_task, tabulate)

@@ -13,16 +13,16 @@ from scipy.stats import binomtest
 from uwbjax import simulate
 from uwbjax.errors import InputError
 from uwbjax.fit.identify import identify
+from uwbjax.fit.multistart import RATES_AND_DECAYS
 from uwbjax.fit.result import Identification
-from uwbjax.fit.search import RATES_AND_DECAYS
 from uwbjax.measured.measurements import Measurements
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import to_mapping
 from uwbjax.report import terminal
-from uwbjax.report.sheets import Column, Row, Sheet, plot_sheet, print_sheet, write_csv
-from uwbjax.tasks.channels import channel_of
-from uwbjax.tasks.runner import Config, Outcome, whole_number
-from uwbjax.tasks.subject import numbers
+from uwbjax.report.sheets import Column, CurveTable, Row, plot_sheet, print_sheet, write_csv
+from uwbjax.tasks.common.channels import channel_of
+from uwbjax.tasks.common.runner import Config, Outcome, whole_number
+from uwbjax.tasks.common.theory_task import numbers
 
 
 def run(config: Config, folder: Path) -> Outcome:
@@ -57,7 +57,9 @@ def run(config: Config, folder: Path) -> Outcome:
         Column(f"{name}_within", f"share of {name} within {100 * accuracy:g} %", share)
         for name, share in zip(free, hits.T / count, strict=True)
     ]
-    sheet = Sheet(Column("positions", "positions", np.array(sizes), log=True), [], quantities, {})
+    sheet = CurveTable(
+        Column("positions", "positions", np.array(sizes), log=True), [], quantities, {}
+    )
     write_csv(folder / "table.csv", sheet.rows())
     plot_sheet(folder / "positions.png", sheet)
     print_sheet(sheet)

@@ -6,13 +6,13 @@ import numpy as np
 
 from uwbjax import theory
 from uwbjax.model.channel import Channel
-from uwbjax.report.sheets import Column, Sheet
-from uwbjax.tasks.overlay import Batch, Sampler
-from uwbjax.tasks.runner import Config
-from uwbjax.tasks.subject import numbers, run_subject
+from uwbjax.report.sheets import Column, CurveTable
+from uwbjax.tasks.common.overlay import Batch, Sampler
+from uwbjax.tasks.common.runner import Config
+from uwbjax.tasks.common.theory_task import numbers, run_theory_task
 
 
-def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
+def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     fingers, spacing = numbers(config, "fingers"), numbers(config, "spacing")[:, None]
     if isinstance(config["fingers"], str):  # a range may fall between whole numbers
         fingers = np.unique(fingers.round())
@@ -35,7 +35,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
     def statistics(mean: np.ndarray, square: np.ndarray) -> list[np.ndarray]:
         return [mean, square - mean**2, square / mean**2 - 1]
 
-    return Sheet(
+    return CurveTable(
         Column("fingers", "fingers", fingers),
         [Column("spacing", "spacing {} ns", spacing)],
         sampler.overlaid(quantities, features, statistics),
@@ -53,4 +53,4 @@ def _gathered(batch: Batch, fingers: np.ndarray, spacing: float) -> np.ndarray:
     return taps.sums_until(power, fingers - 1)
 
 
-run = functools.partial(run_subject, tabulate)
+run = functools.partial(run_theory_task, tabulate)

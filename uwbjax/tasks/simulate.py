@@ -13,7 +13,7 @@ import numpy as np
 
 from uwbjax import simulate
 from uwbjax.errors import UwbWarning, unknown
-from uwbjax.measured.merit import Merit, figures_of_merit
+from uwbjax.measured.pdp.metrics import Merit, figures_of_merit
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import to_mapping
 from uwbjax.provenance import FORMAT_VERSION
@@ -26,10 +26,10 @@ from uwbjax.report.array_files import (
     require_room,
     write_arrays,
 )
-from uwbjax.simulate.path_lists import first_delays, path_counts
-from uwbjax.tasks.channels import channel_of
-from uwbjax.tasks.runner import Config, Outcome, whole_number
-from uwbjax.tasks.simulate_keys import Order, order_of
+from uwbjax.simulate.outputs.paths import first_delays, path_counts
+from uwbjax.tasks.common.channels import channel_of
+from uwbjax.tasks.common.runner import Config, Outcome, whole_number
+from uwbjax.tasks.common.simulate_keys import Order, order_of
 
 _PART_BYTES = 2**25
 _MERIT_UNITS = ("ns", "ns", "taps", "taps")

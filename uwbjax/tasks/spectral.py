@@ -10,17 +10,17 @@ from scipy.sparse.linalg import splu
 from uwbjax import theory
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
-from uwbjax.report.sheets import Column, Sheet
-from uwbjax.tasks.overlay import Sampler
-from uwbjax.tasks.runner import Config
-from uwbjax.tasks.subject import numbers, run_subject, summary
+from uwbjax.report.sheets import Column, CurveTable
+from uwbjax.tasks.common.overlay import Sampler
+from uwbjax.tasks.common.runner import Config
+from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
 
 _POINTS_PER_TURN = 24  # of a path delayed by Γ + γ; splines then pass between them
 _DEGREE = 7
 _MOST_POINTS = 40_000
 
 
-def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
+def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     width, center = numbers(config, "width"), numbers(config, "center")[:, None]
     if not 0 < width.min() <= width.max() <= 2 * center.min():
         raise InputError(
@@ -43,7 +43,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
             flat_bandwidth=theory.flat_bandwidth(channel, center),
             saturation_bandwidth=theory.saturation_bandwidth(channel, center),
         )
-    return Sheet(
+    return CurveTable(
         Column("width", "width, or separation [GHz]", width, log=True),
         [Column("center", "center {} GHz", center)],
         _overlaid(sampler, quantities, *band[1:]),
@@ -100,4 +100,4 @@ def _weights(grid: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.nda
     return [solve(rows.T) for rows in (*ends, across)]
 
 
-run = functools.partial(run_subject, tabulate)
+run = functools.partial(run_theory_task, tabulate)

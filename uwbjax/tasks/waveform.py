@@ -13,11 +13,11 @@ from scipy.special import gamma, hermitenorm
 from uwbjax import theory
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
-from uwbjax.report.sheets import Column, Sheet
+from uwbjax.report.sheets import Column, CurveTable
+from uwbjax.tasks.common.overlay import Sampler
+from uwbjax.tasks.common.runner import Config, whole_number
+from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
 from uwbjax.tasks.energy import delays
-from uwbjax.tasks.overlay import Sampler
-from uwbjax.tasks.runner import Config, whole_number
-from uwbjax.tasks.subject import numbers, run_subject, summary
 
 _DEVIATIONS = 16  # that a pulse lasts
 
@@ -39,7 +39,7 @@ class _Pulse:
         return polynomial * numpy.exp(-(z**2) / 2) / math.sqrt(energy)
 
 
-def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
+def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     time, duration = delays(channel, config, "time"), numbers(config, "duration")
     if not ((duration > 0) & np.isfinite(duration)).all():
         raise InputError(f"duration [ns] must be finite and above 0; got {config['duration']}.")
@@ -69,7 +69,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
         powers = np.array([[received(pulse, t) for t in time[0]] for pulse in pulses])
         return [np.where(time <= sampler.complete_until, np.moveaxis(powers, -1, 0), np.nan)]
 
-    return Sheet(
+    return CurveTable(
         Column("time", "time [ns]", time),
         [Column("duration", "pulse of {} ns", duration[:, None])],
         sampler.overlaid([Column("power", "mean power [1/ns]", power, log=True)], features),
@@ -77,4 +77,4 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> Sheet:
     )
 
 
-run = functools.partial(run_subject, tabulate)
+run = functools.partial(run_theory_task, tabulate)

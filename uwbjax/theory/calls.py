@@ -43,7 +43,7 @@ def broadcasting(formula: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def endless(channel: Channel, delay: Number) -> Array:
+def clip_infinite_delay(channel: Channel, delay: Number) -> Array:
     """`delay`, or in place of a far or infinite one, a delay by which all power has underflowed."""
     far = jax.lax.stop_gradient(800 * jnp.maximum(channel.cluster_decay, channel.ray_decay))
     return jnp.where(delay > far, far, delay)

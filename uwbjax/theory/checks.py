@@ -81,7 +81,7 @@ def checked_length(name: str, value: Any) -> Array:
     return checked(f"{name} [ns]", value, 0, infinite=True)
 
 
-def vouched(value: Array, trusted: Number, doubt: str) -> Array:
+def warn_or_nan_unless(value: Array, trusted: Number, doubt: str) -> Array:
     """`value`, with the warning `doubt` unless it is `trusted` everywhere."""
     if is_traced(trusted):
         return _nan_unless(trusted, value)

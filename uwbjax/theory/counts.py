@@ -5,7 +5,7 @@ from jaxtyping import Array
 
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
-from uwbjax.numerics.quadrature import integral, legendre
+from uwbjax.numerics.integrals.quadrature import integral, legendre
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import checked_window, require_covered
 

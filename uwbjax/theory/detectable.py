@@ -13,11 +13,11 @@ from jaxtyping import Array
 
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
-from uwbjax.numerics.exponentials import sorted_pair
-from uwbjax.numerics.quadrature import graded, integral
-from uwbjax.numerics.tables import Grid, interpolated
-from uwbjax.theory.calls import broadcasting, endless
-from uwbjax.theory.checks import checked, checked_length, require_covered, vouched
+from uwbjax.numerics.integrals.exponentials import sorted_pair
+from uwbjax.numerics.integrals.quadrature import graded, integral
+from uwbjax.numerics.integrals.tables import Grid, interpolated
+from uwbjax.theory.calls import broadcasting, clip_infinite_delay
+from uwbjax.theory.checks import checked, checked_length, require_covered, warn_or_nan_unless
 from uwbjax.theory.laws import combined_db, factors, over_lognormal, vouched_fading
 
 _GRID = Grid(-32, 64, 32)  # in ln(mean power/threshold)
@@ -43,7 +43,7 @@ def _evaluated(
     if (shape := factors(channel.ray_fading).shape) is None:
         return value
     doubt = f"The count keeps its accuracy for Nakagami m up to {_MOST_SHAPE}."
-    return vouched(vouched_fading(value, channel), shape <= _MOST_SHAPE, doubt)
+    return warn_or_nan_unless(vouched_fading(value, channel), shape <= _MOST_SHAPE, doubt)
 
 
 class _Detection:
@@ -99,7 +99,7 @@ def _count(channel: Channel, stop: Array, threshold: Array) -> Array:
 
 @broadcasting
 def _profile(channel: Channel, delay: Array, threshold: Array) -> Array:
-    detection, delay = _Detection(channel, threshold), endless(channel, delay)
+    detection, delay = _Detection(channel, threshold), clip_infinite_delay(channel, delay)
     clusters, rays = delay / channel.cluster_decay, delay / channel.ray_decay
     later = channel.ray_rate * delay * detection.mean(*sorted_pair(clusters, rays))
     direct = channel.ray_rate * detection.chance(rays)

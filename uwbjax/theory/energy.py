@@ -6,9 +6,9 @@ from jaxtyping import Array
 
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
-from uwbjax.numerics.exponentials import decay_convolution, decay_integral
-from uwbjax.numerics.roots import falling_root
-from uwbjax.theory.calls import broadcasting, endless
+from uwbjax.numerics.integrals.exponentials import decay_convolution, decay_integral
+from uwbjax.numerics.integrals.roots import falling_root
+from uwbjax.theory.calls import broadcasting, clip_infinite_delay
 from uwbjax.theory.checks import checked, checked_length, checked_window, require_covered
 from uwbjax.theory.laws import aligned
 
@@ -46,7 +46,7 @@ def mean_energy(
     """`window_energy` for scalars. All terms are positive, so a narrow window loses no digits."""
     channel, scale = aligned(channel, from_first_path)
     clusters, rays = 1 / channel.cluster_decay, 1 / channel.ray_decay
-    width = endless(channel, stop - start)
+    width = clip_infinite_delay(channel, stop - start)
     begun = channel.ray_rate * _ringing(channel, start) * decay_integral(rays, width)
     firsts = decay_integral(clusters, width)
     their_rays = channel.ray_rate / rays * (firsts - decay_convolution(clusters, rays, width))
@@ -87,7 +87,7 @@ def _energy_window(channel: Channel, fraction: Array, from_first_path: bool) -> 
 
 @broadcasting
 def _delay_profile(channel: Channel, delay: Array) -> Array:
-    return energy_density(channel, endless(channel, delay)) / channel.mean_energy()
+    return energy_density(channel, clip_infinite_delay(channel, delay)) / channel.mean_energy()
 
 
 @broadcasting

@@ -13,11 +13,17 @@ from jaxtyping import Array
 
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
-from uwbjax.numerics.batching import one_at_a_time
-from uwbjax.numerics.roots import falling_root
-from uwbjax.numerics.tables import Shifts, at_scale, interpolated, log_average
+from uwbjax.numerics.integrals.roots import falling_root
+from uwbjax.numerics.integrals.tables import Shifts, at_scale, interpolated, log_average
+from uwbjax.numerics.runtime.batching import one_at_a_time
 from uwbjax.theory.calls import broadcasting
-from uwbjax.theory.checks import caution, checked, checked_length, require_covered, vouched
+from uwbjax.theory.checks import (
+    caution,
+    checked,
+    checked_length,
+    require_covered,
+    warn_or_nan_unless,
+)
 from uwbjax.theory.laws import vouched_fading
 from uwbjax.theory.transform import LAPLACE_GRID, log_laplace_table
 
@@ -148,7 +154,7 @@ def _vouched(
         f"Probabilities and transforms under {_LEAST_VALUE:g} are only known to be that small: "
         "the quadrature does not keep their relative accuracy.",
     )
-    return vouched(
+    return warn_or_nan_unless(
         vouched_fading(value, channel),
         ~(ray_db > _MOST_RAY_DB),
         f"The quadrature keeps its accuracy while the SNR, or s, times the channel's power is "

@@ -10,8 +10,8 @@ from jaxtyping import Array
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
-from uwbjax.numerics.inversion import tail_tables
-from uwbjax.numerics.tables import Grid, at_scale, interpolated
+from uwbjax.numerics.integrals.inversion import tail_tables
+from uwbjax.numerics.integrals.tables import Grid, at_scale, interpolated
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import (
     by_precision,
@@ -20,7 +20,7 @@ from uwbjax.theory.checks import (
     checked_window,
     ordered,
     require_covered,
-    vouched,
+    warn_or_nan_unless,
 )
 from uwbjax.theory.counts import log_empty
 from uwbjax.theory.energy import mean_energy, window_energy
@@ -106,13 +106,13 @@ def _joint_cf(
 
 
 def _vouched_cf(channel: Channel, value: Array, y: Array) -> Array:
-    value = vouched(
+    value = warn_or_nan_unless(
         vouched_fading(value, channel),
         channel.ray_fading.moment(2) >= _LEAST_KURTOSIS,
         "Rays that fade by under 1 dB (Nakagami m over 20) make the characteristic function swing "
         "faster than its table resolves. Trust it only while ν√power is under about 10.",
     )
-    return vouched(
+    return warn_or_nan_unless(
         value,
         ~(jnp.log(y) > _TOP),
         "ν√power is over 1e11, beyond the table: the characteristic function is extrapolated.",
@@ -124,7 +124,7 @@ def _distribution(channel: Channel, x: Number, start: Number, stop: Number, dens
     x = checked("x", x, infinite=True)
     value, error = _inverted(channel, x, *checked_window(start, stop), density=density)
     limit = by_precision(1e-4, 1e-2) if density else by_precision(1e-6, 1e-4)
-    return vouched(
+    return warn_or_nan_unless(
         vouched_fading(value, channel),
         ~(error > limit),
         f"The inversion's estimated error is over {limit:g}. The law has detail finer than it "

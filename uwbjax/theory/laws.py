@@ -12,9 +12,9 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Fading, Lognormal, Nakagami, Rayleigh, Shadowed
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
-from uwbjax.numerics.quadrature import legendre
-from uwbjax.numerics.tables import BLOCK, Average, Grid, Shifts, average
-from uwbjax.theory.checks import vouched
+from uwbjax.numerics.integrals.quadrature import legendre
+from uwbjax.numerics.integrals.tables import BLOCK, Average, Grid, Shifts, average
+from uwbjax.theory.checks import warn_or_nan_unless
 
 MOST_DB = 12.0
 LEAST_SHAPE = 0.5
@@ -57,7 +57,7 @@ def vouched_fading(value: Array, channel: Channel) -> Array:
     shape, db = factors(channel.ray_fading)
     trusted = (channel.cluster_fading_db <= MOST_DB) & (channel.shadowing_db <= MOST_DB)
     trusted &= (db is None or db <= MOST_DB) & (shape is None or shape >= LEAST_SHAPE)
-    return vouched(
+    return warn_or_nan_unless(
         value,
         trusted,
         f"The quadrature keeps its accuracy for each lognormal fading up to {MOST_DB:g} dB and "

@@ -11,9 +11,9 @@ from jaxtyping import Array
 
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
-from uwbjax.numerics.inversion import tail_tables
-from uwbjax.numerics.roots import falling_root
-from uwbjax.numerics.tables import Grid, interpolated
+from uwbjax.numerics.integrals.inversion import tail_tables
+from uwbjax.numerics.integrals.roots import falling_root
+from uwbjax.numerics.integrals.tables import Grid, interpolated
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import (
     by_precision,
@@ -21,7 +21,7 @@ from uwbjax.theory.checks import (
     checked,
     checked_length,
     require_covered,
-    vouched,
+    warn_or_nan_unless,
 )
 from uwbjax.theory.counts import log_empty
 from uwbjax.theory.energy import mean_energy
@@ -114,7 +114,7 @@ def _vouched(channel: Channel, value: Array, probability: Array, error: Array) -
         "The inversion has an absolute accuracy, and some of these probabilities are too small "
         f"for it to give them to 1 %. Usually that is under {by_precision(1e-7, 2e-4):g}.",
     )
-    return vouched(
+    return warn_or_nan_unless(
         vouched_fading(value, channel),
         ~(error > limit),
         f"The inversion's estimated error in probability is over {limit:g}: the energy is too "

@@ -12,8 +12,8 @@ from uwbjax.model.arrivals import MixedPoisson, Regular
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Lognormal
 from uwbjax.model.parameters import Number, Parameters, number
-from uwbjax.numerics.fourier import fourier_integral, panel_rule, unresolved
-from uwbjax.theory.checks import by_precision, require_covered, vouched
+from uwbjax.numerics.integrals.fourier import fourier_integral, panel_rule, unresolved
+from uwbjax.theory.checks import by_precision, require_covered, warn_or_nan_unless
 from uwbjax.theory.pairs import PowerSums
 
 Profile = Callable[[Array], Array]
@@ -108,7 +108,7 @@ def vouched_profiles(value: Array, profiles: MomentProfiles) -> Array:
         f"A moment profile's integral may be off by more than {limit:g} of itself: it is not "
         "smooth above 0, or has not died out by the span."
     )
-    return vouched(value, trusted, doubt)
+    return warn_or_nan_unless(value, trusted, doubt)
 
 
 def _ray_density(channel: Channel) -> Profile:

@@ -19,8 +19,8 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Lognormal
 from uwbjax.model.parameters import Number, is_traced
-from uwbjax.theory.calls import broadcasting, endless
-from uwbjax.theory.checks import by_precision, checked, require_covered, vouched
+from uwbjax.theory.calls import broadcasting, clip_infinite_delay
+from uwbjax.theory.checks import by_precision, checked, require_covered, warn_or_nan_unless
 from uwbjax.theory.energy import mean_energy
 from uwbjax.theory.gain_sums import gain_sum_joint_cf
 from uwbjax.theory.laws import aligned
@@ -51,7 +51,7 @@ def amount_of_fading(
     """Var H / E[H]²."""
     rake = _checked(channel, fingers, spacing)
     value, error = _fading(channel, *rake, from_first_path=from_first_path)
-    return vouched(
+    return warn_or_nan_unless(
         value,
         ~(error > 1e-3 * value) | (value == 0),
         "Rounding may have taken more than 0.1 % of the rake's variance. Turn on jax_enable_x64.",
@@ -95,7 +95,7 @@ def tap_cf(
 
 def _scalar_mean(channel: Channel, fingers: Array, spacing: Array, from_first_path: bool) -> Array:
     stop = (jnp.minimum(fingers, 2**_FINGER_BITS) - 0.5) * spacing
-    return mean_energy(channel, jnp.zeros(()), endless(channel, stop), from_first_path)
+    return mean_energy(channel, jnp.zeros(()), clip_infinite_delay(channel, stop), from_first_path)
 
 
 def _scalar_moment(
@@ -170,4 +170,4 @@ def _whole(name: str, value: Any, low: int, high: int) -> int:
 
 def _finite(moment: Array) -> Array:
     doubt = "The moment overflows this precision. Lower its order, or turn on jax_enable_x64."
-    return vouched(moment, abs(moment) < math.inf, doubt)
+    return warn_or_nan_unless(moment, abs(moment) < math.inf, doubt)

@@ -20,9 +20,15 @@ from scipy.special import factorial
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
-from uwbjax.numerics.quadrature import hermite, legendre
+from uwbjax.numerics.integrals.quadrature import hermite, legendre
 from uwbjax.theory.calls import broadcasting
-from uwbjax.theory.checks import by_precision, checked, checked_window, require_covered, vouched
+from uwbjax.theory.checks import (
+    by_precision,
+    checked,
+    checked_window,
+    require_covered,
+    warn_or_nan_unless,
+)
 from uwbjax.theory.laws import combined_db, factors, gamma_nodes, gamma_shifts
 
 PathFunction = Callable[[Array, Array], Array]
@@ -94,7 +100,7 @@ def _evaluated(
         "function is not smooth in gain, has a jump in delay that `jumps` lacks, or does not die "
         "out in an infinite window. Check against uwbjax.simulate."
     )
-    return vouched(value, ~(error > limit), doubt)
+    return warn_or_nan_unless(value, ~(error > limit), doubt)
 
 
 @broadcasting

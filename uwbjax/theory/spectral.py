@@ -14,7 +14,7 @@ from uwbjax.errors import InputError
 from uwbjax.model.arrivals import Regular
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
-from uwbjax.numerics.quadrature import graded, integral, legendre
+from uwbjax.numerics.integrals.quadrature import graded, integral, legendre
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import checked, ordered, require_covered
 from uwbjax.theory.pairs import PowerSums, channel_sums

@@ -18,7 +18,7 @@ from jaxtyping import Array
 
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Lognormal
-from uwbjax.numerics.exponentials import triangular_exponential
+from uwbjax.numerics.integrals.exponentials import triangular_exponential
 
 
 class Monomial(NamedTuple):

@@ -19,11 +19,11 @@ from jaxtyping import Array
 
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
-from uwbjax.numerics.batching import one_at_a_time
-from uwbjax.numerics.kernels import kernel_tables
-from uwbjax.numerics.quadrature import legendre
-from uwbjax.numerics.tables import Grid, average, extended, log_average, shifted
-from uwbjax.theory.calls import endless
+from uwbjax.numerics.integrals.kernels import kernel_tables
+from uwbjax.numerics.integrals.quadrature import legendre
+from uwbjax.numerics.integrals.tables import Grid, average, extended, log_average, shifted
+from uwbjax.numerics.runtime.batching import one_at_a_time
+from uwbjax.theory.calls import clip_infinite_delay
 from uwbjax.theory.laws import aligned, factors, first_path_shifts, over_fading, over_lognormal
 
 LAPLACE_GRID = Grid(-24, 48, 6)
@@ -95,7 +95,7 @@ class _Rays:
 
     def __init__(self, channel: Channel, grid: Grid, windows: Windows, tables: Array) -> None:
         self.channel, self.grid, self.scales = channel, grid, windows.scales
-        self.stops = endless(channel, windows.stops)
+        self.stops = clip_infinite_delay(channel, windows.stops)
         self.starts = jnp.append(0, self.stops[:-1])
         self.shifted = functools.partial(shifted, grid, extended(grid, tables))
 

@@ -12,9 +12,9 @@ from jaxtyping import Array
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
-from uwbjax.numerics.quadrature import integral, legendre
+from uwbjax.numerics.integrals.quadrature import integral, legendre
 from uwbjax.theory.calls import broadcasting
-from uwbjax.theory.checks import by_precision, checked, require_covered, vouched
+from uwbjax.theory.checks import by_precision, checked, require_covered, warn_or_nan_unless
 from uwbjax.theory.energy import energy_density
 
 Pulse = Callable[[Array], Array]
@@ -90,4 +90,4 @@ def _vouched(value: Array, error: Array) -> Array:
         f"Two quadratures over the pulse differ by more than {limit:g}: within its duration it is "
         "not smooth, is far shorter than that duration, or has more than about 50 cycles."
     )
-    return vouched(value, ~(error > limit), doubt)
+    return warn_or_nan_unless(value, ~(error > limit), doubt)

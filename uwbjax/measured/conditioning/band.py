@@ -7,11 +7,11 @@ from numpy.polynomial.legendre import legvander
 from scipy import ndimage
 
 from uwbjax.errors import InputError
-from uwbjax.measured import fourier
 from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
-from uwbjax.numerics.resampling import by_position
+from uwbjax.measured.pdp import transforms
+from uwbjax.numerics.stats.resampling import by_position
 
 FEWEST_POINTS = 32
 _USABLE_DB = 15  # under the band's strongest part; further down, flattening would lift noise
@@ -49,7 +49,7 @@ def band_of(data: Measurements, options: Conditioning) -> Band:
     """The spectra of sweeps, or of taps with phase."""
     frequency, values = _spectra(data)
     kept, notes = even_stretch(frequency)
-    frequency, values = frequency[kept], fourier.unit_peak(values[:, kept])
+    frequency, values = frequency[kept], transforms.unit_peak(values[:, kept])
     power = np.abs(values) ** 2 if data.has_phase else values
     shares = by_position(
         power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300), data.position
@@ -77,11 +77,11 @@ def _spectra(data: Measurements) -> tuple[np.ndarray, np.ndarray]:
     if len(data.axis) < 2 or not is_even(data.axis):
         raise InputError("The taps must be evenly spaced in delay.")
     spacing = np.ptp(data.axis) / (len(data.axis) - 1)
-    frequency, values = fourier.to_frequency(spacing, data.values, centred=False)
+    frequency, values = transforms.to_frequency(spacing, data.values, centred=False)
     if np.iscomplexobj(data.values):
         # The spectrum of complex taps is a circle, to be cut where the band ends.
-        level = _smooth(np.mean(np.abs(fourier.unit_peak(values)) ** 2, axis=0), "wrap")
-        cut = (len(level) + 1) // 2 * fourier.is_centred(data.values)
+        level = _smooth(np.mean(np.abs(transforms.unit_peak(values)) ** 2, axis=0), "wrap")
+        cut = (len(level) + 1) // 2 * transforms.is_centred(data.values)
         is_weak = level < level.max() * 10 ** (-_USABLE_DB / 10)
         cut = int(level.argmin()) if is_weak.any() and not is_weak[cut] else cut
         frequency, values = frequency - frequency[-cut], np.roll(values, -cut, axis=1)

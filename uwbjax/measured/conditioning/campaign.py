@@ -9,22 +9,28 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from uwbjax.errors import InputError
-from uwbjax.measured import fourier
 from uwbjax.measured.conditioning import pulse
 from uwbjax.measured.conditioning.band import FEWEST_POINTS, band_of
 from uwbjax.measured.conditioning.options import Conditioning
-from uwbjax.measured.conditioning.receiver import LEAST_PEAK, Profiles, Receiver, aligned, transform
+from uwbjax.measured.conditioning.receiver import (
+    LEAST_PEAK,
+    AlignedPDPs,
+    Receiver,
+    aligned,
+    transform,
+)
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
-from uwbjax.measured.merit import figures_of_merit
-from uwbjax.numerics.padding import in_batches
+from uwbjax.measured.pdp import transforms
+from uwbjax.measured.pdp.metrics import figures_of_merit
+from uwbjax.numerics.runtime.padding import in_batches
 
 _SPAN = 16  # of a profile, in delay scales
 _MOST_CELLS = 64  # resolutions in a delay scale; a wider band is split, to bound the work
 
 
-class Campaign(NamedTuple):
-    profiles: Profiles
+class ConditionedData(NamedTuple):
+    profiles: AlignedPDPs
     position: np.ndarray  # [records]; the parts of a split band count as repeats
     receiver: Receiver  # with a period no longer than simulation needs
     scale: float  # [ns] the typical delay spread, rounded to a power of two
@@ -33,7 +39,9 @@ class Campaign(NamedTuple):
     notes: list[str]
 
 
-def condition(data: Measurements, options: Conditioning, real_gains: bool = False) -> Campaign:
+def condition(
+    data: Measurements, options: Conditioning, real_gains: bool = False
+) -> ConditionedData:
     """Find the band, the noise and the first paths. `real_gains` is what is known of the phase."""
     if data.domain == "delay" and not data.has_phase:
         receiver, values, report, notes = _from_power_taps(data, options)
@@ -54,24 +62,24 @@ def condition(data: Measurements, options: Conditioning, real_gains: bool = Fals
     receiver = receiver._replace(length=int(cells) * receiver.cell)
     profiles = _profiles(receiver, values, options, data)
 
-    is_heard = profiles.power.max(axis=1) > LEAST_PEAK
-    if not is_heard.any():
+    is_detected = profiles.power.max(axis=1) > LEAST_PEAK
+    if not is_detected.any():
         raise InputError(
             "No record stands 15 dB over its noise floor. Check the domain and the axis with "
             "`uwbjax inspect`; if the channel fills the whole window, give conditioning.snr_db."
         )
-    if not is_heard.all():
-        share = 1 - is_heard.mean()
+    if not is_detected.all():
+        share = 1 - is_detected.mean()
         notes.append(f"Left out {share:.1%} of the records: no path is 15 dB over their noise.")
-    profiles = Profiles(*(part[is_heard] for part in profiles))
+    profiles = AlignedPDPs(*(part[is_detected] for part in profiles))
     report |= _findings(receiver, profiles, data)
-    return Campaign(
-        profiles, position[is_heard], _shortened(receiver), scale, spread, report, notes
+    return ConditionedData(
+        profiles, position[is_detected], _shortened(receiver), scale, spread, report, notes
     )
 
 
-def own_noise(receiver: Receiver, profiles: Profiles) -> np.ndarray:
-    """[records]: `Profiles.noise`, less the skirts that an unwindowed pulse adds to the floor."""
+def own_noise(receiver: Receiver, profiles: AlignedPDPs) -> np.ndarray:
+    """[records]: `AlignedPDPs.noise`, less what an unwindowed pulse's sidelobes add to it."""
     noise = np.maximum(profiles.noise, 1e-14)
     if receiver.window != "none":
         return noise
@@ -80,7 +88,7 @@ def own_noise(receiver: Receiver, profiles: Profiles) -> np.ndarray:
     return noise * max(0.05, 1 - skirts / np.median(noise))
 
 
-def typical_spread(receiver: Receiver, profiles: Profiles) -> float:
+def typical_spread(receiver: Receiver, profiles: AlignedPDPs) -> float:
     """The median RMS delay spread [ns] of what stands over the floor."""
     power = np.asarray(profiles.power)
     delay = receiver.spacing * np.arange(receiver.length)
@@ -97,7 +105,7 @@ def _from_spectra(
     center, width = (frequency[0] + frequency[-1]) / 2, np.ptp(frequency)
     is_real = real_gains or (data.domain == "delay" and not np.iscomplexobj(data.values))
     receiver = _blank(options)._replace(
-        of_power=not data.has_phase,
+        magnitude_only=not data.has_phase,
         center=_rounded(center) if is_real and 0 <= frequency[0] < width / 4 else 0.0,
     )
     receiver = _sized(receiver, len(frequency), (len(frequency) - 1) / width)
@@ -113,7 +121,7 @@ def _from_power_taps(
     taps = len(data.axis)
     if taps < FEWEST_POINTS or not is_even(data.axis):
         raise InputError(f"Identification needs {FEWEST_POINTS} or more evenly spaced taps.")
-    spacing, power = _rounded(np.ptp(data.axis) / (taps - 1)), fourier.unit_peak(data.values)
+    spacing, power = _rounded(np.ptp(data.axis) / (taps - 1)), transforms.unit_peak(data.values)
     if not options.align:
         power = np.roll(power, round(data.axis[0] / spacing), axis=1)
     receiver = _blank(options)._replace(
@@ -142,7 +150,7 @@ def _blank(options: Conditioning) -> Receiver:
 def _sized(receiver: Receiver, points: int, period: float) -> Receiver:
     """Two taps or so to a resolution, since power has twice the bandwidth of its amplitude."""
     taps = next_fast_len(2 * points, real=True)
-    length = taps * (3 if receiver.of_power else 6) // 8  # an autocorrelation is symmetric
+    length = taps * (3 if receiver.magnitude_only else 6) // 8  # an autocorrelation is symmetric
     return receiver._replace(
         points=points, taps=taps, spacing=_rounded(period / taps), length=length
     )
@@ -150,7 +158,9 @@ def _sized(receiver: Receiver, points: int, period: float) -> Receiver:
 
 def _shortened(receiver: Receiver) -> Receiver:
     """The same pulse and taps, without the part of the period that holds only noise."""
-    taps = next_fast_len(max(256, (3 if receiver.of_power else 2) * receiver.length), real=True)
+    taps = next_fast_len(
+        max(256, (3 if receiver.magnitude_only else 2) * receiver.length), real=True
+    )
     if taps >= receiver.taps or receiver.window == "none":  # whose skirts fill the period
         return receiver
     return receiver._replace(points=round(receiver.points * taps / receiver.taps), taps=taps)
@@ -162,10 +172,10 @@ def _is_transformed(data: Measurements) -> bool:
 
 def _profiles(
     receiver: Receiver, values: np.ndarray, options: Conditioning, data: Measurements
-) -> Profiles:
+) -> AlignedPDPs:
     size = max(1, min(256, 2**20 // receiver.taps))
 
-    def run(factor: float) -> Profiles:
+    def run(factor: float) -> AlignedPDPs:
         is_transformed = _is_transformed(data)
         return in_batches(lambda rows: _batch(receiver, rows, factor, is_transformed), values, size)
 
@@ -176,16 +186,18 @@ def _profiles(
 
 
 @partial(jax.jit, static_argnames=("receiver", "is_transformed"))
-def _batch(receiver: Receiver, values: Any, noise_factor: float, is_transformed: bool) -> Profiles:
+def _batch(
+    receiver: Receiver, values: Any, noise_factor: float, is_transformed: bool
+) -> AlignedPDPs:
     power = values if is_transformed else transform(receiver, values)
     return aligned(receiver, power, noise_factor)
 
 
-def _snr_db(receiver: Receiver, profiles: Profiles) -> float:
+def _snr_db(receiver: Receiver, profiles: AlignedPDPs) -> float:
     return -10 * math.log10(np.median(own_noise(receiver, profiles)) * receiver.noise_gain)
 
 
-def _findings(receiver: Receiver, profiles: Profiles, data: Measurements) -> dict[str, Any]:
+def _findings(receiver: Receiver, profiles: AlignedPDPs, data: Measurements) -> dict[str, Any]:
     found = {
         "resolution_ns": receiver.resolution,
         "window": receiver.window,
@@ -193,7 +205,7 @@ def _findings(receiver: Receiver, profiles: Profiles, data: Measurements) -> dic
         "dynamic_range_db": 10 * np.log10(np.median(profiles.power.max(axis=1))),
         "rms_delay_spread_ns": typical_spread(receiver, profiles),
     }
-    if receiver.of_power or not receiver.align:
+    if receiver.magnitude_only or not receiver.align:
         return found
     period = receiver.taps * receiver.spacing
     first = (profiles.first_path + period / 8) % period - period / 8  # an edge may precede 0

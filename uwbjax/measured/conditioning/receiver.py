@@ -21,7 +21,7 @@ _DETECTION = 16  # a first path stands this far over the noise; noise alone does
 class Receiver(NamedTuple):
     """A sweep of `points`, windowed and transformed to `taps` of `spacing` ns.
 
-    With `of_power`, |H|² is transformed instead of H. That gives the autocorrelation of the
+    With `magnitude_only`, |H|² is transformed instead of H. That gives the autocorrelation of the
     impulse response, which starts at 0 whatever the time of flight.
     """
 
@@ -29,7 +29,7 @@ class Receiver(NamedTuple):
     taps: int
     spacing: float
     window: str
-    of_power: bool
+    magnitude_only: bool
     length: int  # taps kept, from the first path on
     dynamic_range_db: float
     first_path_db: float
@@ -59,21 +59,21 @@ class Receiver(NamedTuple):
 
     @property
     def noise_gain(self) -> float:
-        """The power of white noise in H over that of H, for a `Profiles.noise` of 1."""
-        return 0.5 / float(np.sum(self.weights**2)) if self.of_power else self.taps
+        """The power of white noise in H over that of H, for a `AlignedPDPs.noise` of 1."""
+        return 0.5 / float(np.sum(self.weights**2)) if self.magnitude_only else self.taps
 
 
-class Profiles(NamedTuple):
+class AlignedPDPs(NamedTuple):
     """Aligned delay profiles."""
 
     power: Float[Array, "records length"]  # in units of each record's floor
-    # Of a tap, over the sum of all taps, or over tap 0 if `of_power`.
+    # Of a tap, over the sum of all taps, or over tap 0 if `magnitude_only`.
     noise: Float[Array, " records"]
     first_path: Float[Array, " records"]  # [ns], within one period
 
 
 def transform(receiver: Receiver, values: Any, xp: ModuleType = jnp) -> Array:
-    """The power [records, taps] of H, or of |H|² if `of_power`."""
+    """The power [records, taps] of H, or of |H|² if `magnitude_only`."""
     weighted = values * receiver.weights
     # Points beyond the number of taps alias, as they do when a pulse is sampled coarsely.
     padded = xp.pad(weighted, ((0, 0), (0, -receiver.points % receiver.taps)))
@@ -81,11 +81,11 @@ def transform(receiver: Receiver, values: Any, xp: ModuleType = jnp) -> Array:
     return taps.real**2 + taps.imag**2
 
 
-def aligned(receiver: Receiver, power: Array, noise_factor: float = 1.0) -> Profiles:
+def aligned(receiver: Receiver, power: Array, noise_factor: float = 1.0) -> AlignedPDPs:
     """Profiles from `power` [records, taps]; `noise_factor` corrects the noise that is found."""
     unit = _quietest_of_noise(receiver._replace(length=0))
     noise = noise_factor / unit * _quietest(power)
-    if receiver.of_power:
+    if receiver.magnitude_only:
         signal, first = power[:, 0], jnp.full(len(power), 2 * receiver.cell)  # past the peak at 0
     else:
         total = power.sum(axis=1)
@@ -98,7 +98,7 @@ def aligned(receiver: Receiver, power: Array, noise_factor: float = 1.0) -> Prof
     # Logarithms see the faintest ray, so all that lies under the floor must stop mattering.
     deepest = kept.max(axis=1) * 10 ** (-receiver.dynamic_range_db / 10)
     floor = jnp.maximum(deepest, _OVER_NOISE * noise) + 1e-30
-    return Profiles(kept / floor[:, None], noise / (signal + 1e-30), first * receiver.spacing)
+    return AlignedPDPs(kept / floor[:, None], noise / (signal + 1e-30), first * receiver.spacing)
 
 
 def _quietest(power: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.content import Arrays, StrayError, Variable
-from uwbjax.measured.meaning import scales
+from uwbjax.measured.conventions import scales
 from uwbjax.measured.wording import listed, shown
 
 _ENDS = {"VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END", "BEGIN": "END"}

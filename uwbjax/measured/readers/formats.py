@@ -5,8 +5,9 @@ import re
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Arrays, Content, StrayError
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.readers import citi, delimited, dw1000, insite, own, text, touchstone
-from uwbjax.measured.sources import open_zip
+from uwbjax.measured.loading.discovery import open_zip
+from uwbjax.measured.readers import citi, dw1000, insite, own, text, touchstone
+from uwbjax.measured.readers.tabular import delimited
 
 _TABLES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".tab"}
 _BINARY = {".npy": "NumPy", ".npz": "NumPy", ".xlsx": "Excel", ".xlsm": "Excel", ".mat": "MAT"}
@@ -69,7 +70,7 @@ def _read_binary(content: bytes, suffix: str, hints: Hints) -> Content | None:
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = open_zip(content)
         if "xl/workbook.xml" in archive.namelist():
-            from uwbjax.measured.readers.xlsx import read_xlsx
+            from uwbjax.measured.readers.tabular.xlsx import read_xlsx
 
             return read_xlsx(content, hints)
         if suffix == ".npz" or any(name.endswith(".npy") for name in archive.namelist()):

@@ -12,9 +12,9 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.content import Arrays, Variable
+from uwbjax.measured.loading.discovery import natural, parsing
 from uwbjax.measured.readers.matlab import OBJECTS
 from uwbjax.measured.readers.objects import variables_of
-from uwbjax.measured.sources import natural, parsing
 
 _DEEPEST = 32
 _BOOKKEEPING = ("MATLAB_", "_", "DIMENSION_", "REFERENCE_LIST", "CLASS", "NAME", "H5PATH")

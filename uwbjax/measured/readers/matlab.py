@@ -11,8 +11,8 @@ import scipy.io
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.content import Arrays
+from uwbjax.measured.loading.discovery import parsing
 from uwbjax.measured.readers.objects import variables_of
-from uwbjax.measured.sources import parsing
 from uwbjax.measured.wording import Caution
 
 OBJECTS = Caution(

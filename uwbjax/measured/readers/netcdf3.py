@@ -6,8 +6,8 @@ import io
 import scipy.io
 
 from uwbjax.measured.content import Arrays
+from uwbjax.measured.loading.discovery import parsing
 from uwbjax.measured.readers.objects import variables_of
-from uwbjax.measured.sources import parsing
 
 
 def read_netcdf3(content: bytes) -> Arrays:

@@ -10,8 +10,8 @@ from numpy.lib import format as npy
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.content import Arrays
+from uwbjax.measured.loading.discovery import parsing, read_member
 from uwbjax.measured.readers.objects import variables_of
-from uwbjax.measured.sources import parsing, read_member
 from uwbjax.measured.wording import Caution, listed
 
 _PICKLED = "Python objects, which are stored as a pickle and never opened"

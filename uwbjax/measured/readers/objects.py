@@ -8,8 +8,8 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Arrays, Content, Records, Table, Tables, Variable
+from uwbjax.measured.conventions.parameters import from_matrix
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.meaning.parameters import from_matrix
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.readers import own
 

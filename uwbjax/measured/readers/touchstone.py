@@ -8,12 +8,12 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured import grid
 from uwbjax.measured.content import Records
+from uwbjax.measured.conventions import rows, scales
+from uwbjax.measured.conventions.parameters import from_matrix
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.meaning import rows, scales
-from uwbjax.measured.meaning.parameters import from_matrix
+from uwbjax.measured.loading.discovery import parsing
 from uwbjax.measured.readers import text
 from uwbjax.measured.readers import touchstone_syntax as syntax
-from uwbjax.measured.sources import parsing
 from uwbjax.measured.wording import Caution
 
 _MOST_PORTS = 256
@@ -95,7 +95,7 @@ def _frequency(column: bytes, unit: float) -> tuple[np.ndarray, list[str]]:
     stored = np.frombuffer(column)
     if not (is_finite := np.isfinite(stored)).all():
         raise InputError(f"The frequency of point {is_finite.argmin() + 1} is not a number.")
-    frequency = grid.in_units(even := grid.unrounded(stored), unit)
+    frequency = grid.in_units(even := grid.snap_to_uniform(stored), unit)
     if (highest := np.abs(frequency).max()) > _HIGHEST:
         raise InputError(f"Its frequencies reach {highest:g} GHz. Check the option line's unit.")
     return frequency, grid.rounding_notes(stored, even)

@@ -8,7 +8,7 @@ from typing import Any
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import StrayError
-from uwbjax.measured.sources import sources
+from uwbjax.measured.loading.discovery import sources
 from uwbjax.provenance import source_digest, versions
 
 Digests = dict[str, list[tuple[str, str]]]

@@ -10,7 +10,7 @@ from omegaconf.errors import OmegaConfBaseException
 from uwbjax.errors import InputError
 from uwbjax.report import terminal
 from uwbjax.report.files import remove_scratch
-from uwbjax.tasks.runner import resolved, run_task
+from uwbjax.tasks.common.runner import resolved, run_task
 from uwbjax.tasks.sweep.identity import fingerprint
 from uwbjax.tasks.sweep.records import LOG_FILE, Record, write_record
 

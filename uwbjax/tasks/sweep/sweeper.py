@@ -16,7 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from uwbjax.errors import InputError
 from uwbjax.report import terminal
-from uwbjax.tasks.overrides import quoted, unquoted
+from uwbjax.tasks.common.overrides import quoted, unquoted
 from uwbjax.tasks.sweep import records
 from uwbjax.tasks.sweep.records import Point, Sweep
 
@@ -98,7 +98,7 @@ class ResumingSweeper:
 
     def _pending(self, folder: Path, jobs: list[Job], points: Sequence[Point]) -> list[Job]:
         """The jobs to launch. Their records are removed, so that no table can mix old and new."""
-        from uwbjax.tasks.runner import resolved
+        from uwbjax.tasks.common.runner import resolved
         from uwbjax.tasks.sweep.identity import Digests, fingerprint
 
         digests: Digests = {}

@@ -1,0 +1,1 @@
+"""The names, scales and network parameters that readers and the schema share."""

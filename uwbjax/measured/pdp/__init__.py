@@ -1,0 +1,1 @@
+"""Power delay profiles: transforms, noise floor, first path and figures of merit."""

@@ -1,0 +1,186 @@
+"""The usual first look at a campaign: noise floor, first path, delay spread, coherence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from uwbjax.measured.grid import is_even
+from uwbjax.measured.measurements import Measurements
+from uwbjax.measured.pdp import detection, transforms
+from uwbjax.measured.pdp.metrics import figures_of_merit
+from uwbjax.measured.pdp.power import power_delay
+from uwbjax.measured.wording import Caution, counted
+from uwbjax.numerics.stats.resampling import by_position
+
+_LEAST_DEPTH_DB = 15.0  # with a shallower threshold, delay spreads come out far too small
+_PADDING = 8
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Figures of each record, and the campaign's mean delay profile.
+
+    Attributes:
+        figures: arrays [records] by name, which ends in the unit; NaN where one is undefined.
+        excess_delay: [taps] in ns, from each record's first path.
+        profile: [taps] the mean over positions of power, each record scaled to a peak of 1.
+        notes: what limits the figures.
+    """
+
+    figures: dict[str, np.ndarray]
+    excess_delay: np.ndarray
+    profile: np.ndarray
+    notes: tuple[str, ...]
+
+
+def has_delay_profile(data: Measurements) -> bool:
+    """Whether `summarize` can work: a sweep needs phase, and enough points to tell delays."""
+    return data.domain == "delay" or (data.has_phase and len(data.axis) >= 8)
+
+
+def summarize(data: Measurements, threshold_db: float | None, window: str) -> Summary:
+    """The figures, from taps within `threshold_db` of their peak and clear of the noise.
+
+    With no `threshold_db` every tap counts, noise too.
+    """
+    delay, power = power_delay(data, window)
+    count, peak = len(delay), power.max(axis=1)
+    noise = detection.noise_floor(power)
+    limit = detection.noise_limit(noise, count, data.has_phase and np.isrealobj(data.values))
+    level = np.zeros(len(power))
+    if threshold_db is not None:
+        level = np.fmax(peak * 10 ** (-threshold_db / 10), limit)
+    blur = _window_correlation(data, window)
+    start, first = np.zeros((2, len(power)), int)
+    parts, false_starts = [], 0
+    for rows in transforms.chunks(len(power), _PADDING * count):
+        if is_even(delay):
+            is_strong = power[rows] >= np.fmax(level[rows], peak[rows] / 1e3)[:, None]
+            start[rows] = detection.starts(is_strong, data.domain == "frequency")
+        kept = _turned(power[rows], start[rows])
+        kept[kept < level[rows, None]] = 0
+        if threshold_db is not None:
+            is_false = detection.false_starts(kept, limit[rows])
+            kept[is_false] = 0
+            false_starts += int(is_false.any(axis=1).sum())
+        first[rows] = detection.first_paths(kept)
+        parts.append(_figures(delay, kept, first[rows], start[rows], blur))
+    figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    figures |= {
+        "noise_floor_db": decibels(noise),
+        "peak_to_noise_db": decibels(peak) - decibels(noise),
+        "threshold_db": decibels(peak) - decibels(level),
+    }
+    notes = _notes(figures, threshold_db, int(np.count_nonzero(start)), false_starts)
+    return Summary(figures, *_mean_profile(delay, power, start, first, data.position), notes)
+
+
+def decibels(power: np.ndarray) -> np.ndarray:
+    """10·log10 of `power`; NaN where it is zero."""
+    return 10 * np.log10(np.where(power > 0, power, np.nan))
+
+
+def known_by_position(values: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """The mean of each position's finite values, for the positions that have any."""
+    is_known = np.isfinite(values)
+    return by_position(values[is_known], position[is_known]) if is_known.any() else np.empty(0)
+
+
+def _turned(power: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """A copy of periodic profiles, each from its own `start`."""
+    count = power.shape[1]
+    return np.take_along_axis(power, (np.arange(count) + start[:, None]) % count, axis=1)
+
+
+def _mean_profile(
+    delay: np.ndarray, power: np.ndarray, start: np.ndarray, first: np.ndarray, position: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The delays from the first path that most positions cover, and the mean power there."""
+    count = len(delay)
+    if count < 2 or not is_even(delay):
+        return delay, transforms.unit_peak(power.mean(axis=0))
+    weight = 1 / np.bincount(position)[position]
+    total, share = np.zeros((2, 2 * count))
+    for rows in transforms.chunks(*power.shape):
+        taps = transforms.unit_peak(_turned(power[rows], start[rows]))
+        place = (np.arange(count) - first[rows, None] + count).ravel()
+        total += np.bincount(place, (weight[rows, None] * taps).ravel(), 2 * count)
+        share += np.bincount(place, np.repeat(weight[rows], count), 2 * count)
+    covered = share > weight.sum() / 2
+    excess = (np.flatnonzero(covered) - count) * (delay[1] - delay[0])
+    return excess, total[covered] / share[covered]
+
+
+def _figures(
+    delay: np.ndarray, power: np.ndarray, first: np.ndarray, start: np.ndarray, blur: np.ndarray
+) -> dict[str, np.ndarray]:
+    merit = figures_of_merit(delay, power, origin=delay[first])
+    first_db = decibels(power[np.arange(len(power)), first])
+    arrival = delay[(first + start) % len(delay)]
+    figures = {
+        "rms_delay_spread_ns": merit.rms_delay_spread,
+        "mean_excess_delay_ns": merit.mean_excess_delay,
+        "first_path_delay_ns": np.where(np.isnan(first_db), np.nan, arrival),
+        "first_path_power_db": first_db,
+        "first_path_to_peak_db": first_db - decibels(power.max(axis=1)),
+        "np_10db": merit.np_10db,
+        "np_85": merit.np_85,
+    }
+    return figures | _coherence(delay, power, blur)
+
+
+def _coherence(delay: np.ndarray, power: np.ndarray, blur: np.ndarray) -> dict[str, np.ndarray]:
+    """The separations at which the frequency correlation first falls to 0.9 and to 0.5."""
+    names = {f"coherence_bandwidth_{round(100 * level)}_ghz": level for level in (0.9, 0.5)}
+    if len(delay) < 2 or not is_even(delay):
+        return {name: np.full(len(power), np.nan) for name in names}
+    size = _PADDING * len(delay)
+    correlation = np.abs(fft.rfft(transforms.unit_peak(power), size))
+    correlation = correlation[:, : len(blur) or None] / (blur if len(blur) else 1)
+    correlation /= np.where(correlation[:, :1] > 0, correlation[:, :1], np.nan)
+    found, rows = {}, np.arange(len(power))
+    for name, level in names.items():
+        below = np.argmax(correlation <= level, axis=1)
+        high, low = correlation[rows, below - 1], correlation[rows, below]
+        crossing = below - (level - low) / np.where(below > 0, high - low, np.nan)
+        found[name] = crossing / (size * (delay[1] - delay[0]))
+    return found
+
+
+def _window_correlation(data: Measurements, window: str) -> np.ndarray:
+    """The frequency correlation that the window gives one path, over a quarter of the band."""
+    if data.domain == "delay":
+        return np.empty(0)
+    taps = transforms.to_delay(data.axis, np.ones((1, len(data.axis)), complex), window)[1][0]
+    power = fft.fftshift(np.abs(taps) ** 2)
+    return np.abs(fft.rfft(power, _PADDING * len(power)))[: _PADDING * len(power) // 4]
+
+
+def _notes(
+    figures: dict[str, np.ndarray], threshold_db: float | None, turned: int, false_starts: int
+) -> tuple[str, ...]:
+    notes: list[str] = []
+    if threshold_db is None:
+        notes.append(
+            Caution("With no threshold, noise counts as echoes and widens the delay spread.")
+        )
+    elif count := int(np.sum(figures["threshold_db"] < min(_LEAST_DEPTH_DB, threshold_db) - 1e-9)):
+        shallow = counted(count, "record")
+        lost = int(np.isnan(figures["rms_delay_spread_ns"]).sum())
+        note = (
+            f"In {shallow} the noise leaves less than {_LEAST_DEPTH_DB:g} dB under the peak, so "
+            "their delay spreads come out too small."
+        )
+        notes.append(Caution(note + f" In {lost:,} no tap stands clear of it." * bool(lost)))
+    if turned:
+        notes.append(
+            f"In {counted(turned, 'record')} the response runs over the end of the delay axis into "
+            "its start; the two pieces were joined."
+        )
+    if false_starts:
+        notes.append(
+            f"In {counted(false_starts, 'record')}, faint taps that stand apart before the "
+            "response were taken for noise or artefacts of the receiver, and do not count."
+        )
+    return tuple(notes)

@@ -1,0 +1,129 @@
+"""Rows of cells as tables: blocks of numbers, each under whatever text precedes it."""
+
+import dataclasses
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured.content import Table, Tables, Variable
+from uwbjax.measured.conventions.names import parse
+from uwbjax.measured.readers.tabular.header import header_of, titled
+from uwbjax.measured.readers.tabular.lines import Numbers, Row, Words, packed, stacked
+from uwbjax.measured.wording import Caution, capital, listed, shown
+
+
+def tables_of(rows: Iterable[Numbers | Row | Words], unit: str, title: str = "") -> Tables:
+    """The tables among `rows`, on a sheet of this `title`. Messages call a row a `unit`."""
+    tables: list[Table] = []
+    above: list[Words] = []
+    names: list[str] | None = None
+    skipped: list[int] = []
+    for is_text, group in itertools.groupby(rows, lambda row: isinstance(row, Words)):
+        if is_text:
+            above += [row for row in group if isinstance(row, Words)]
+            continue
+        settings, block = _without_settings(packed(r for r in group if not isinstance(r, Words)))
+        if any(parse(name).axis for w in above[-1:] if not w.is_comment for name in w.ways[0]):
+            skipped += [words.line for words in settings]  # under a header they may be data
+        above += settings
+        body, footer = _without_footer(_aligned(block, unit))
+        own = header_of(above, body.filled_width, body.width, unit)
+        if own is None and tables and len(tables[-1].columns) >= body.filled_width:
+            skipped += [words.line for words in above if not words.is_comment]
+            own = names
+        names = full_names = own
+        for text in [*(words.text for words in above[-3:]), title]:
+            full_names = full_names and titled(full_names, text)
+        tables.append(_table(body, full_names, unit))
+        above, skipped = [], skipped + footer
+    skipped += [words.line for words in above if not words.is_comment and tables]
+    note = Caution(f"Passed over text among or below the data, at {unit} {listed(skipped)}.")
+    return Tables(tuple(tables), (note,) * bool(skipped))
+
+
+def _without_settings(block: list[Numbers]) -> tuple[list[Words], list[Numbers]]:
+    """Take off leading rows such as "Points,201", and a header such as "freq,1,2,3"."""
+    sizes = Counter[int]()
+    for numbers in block:
+        sizes[numbers.width] += numbers.values.size
+    width = sizes.most_common(1)[0][0]
+    settings = list(itertools.takewhile(lambda n: n.width != width and n.word(0, 0), block))
+    first, *rest = block[len(settings) :]
+    words = [row for numbers in settings for row in numbers.as_words()]
+    below = [first[1:], *rest] if len(first.lines) > 1 else rest
+    names = [first.word(0, column) for column in range(min(2, first.width))]
+    # Records are often named by numbers, such as their distances, beside the name of the axis.
+    for column, name in enumerate(names):
+        is_axis = parse(name).axis and not re.search(r"\d", name)
+        if is_axis and below and column < below[0].width and not below[0].word(0, column):
+            return [*words, dataclasses.replace(first[:1].as_words()[0], is_comment=False)], below
+    return words, [first, *rest]
+
+
+def _without_footer(body: Numbers) -> tuple[Numbers, list[int]]:
+    """Take off last rows such as "Average,-60" from under a column of numbers; give their lines."""
+    column, end = int(body.filled.argmax()), len(body.lines)
+    while end and re.fullmatch(r"\D+", body.word(end - 1, column)):
+        end -= 1
+    if end == len(body.lines) or 2 * end <= len(body.lines) or body.word(0, column):
+        return body, []
+    return body[:end], body.lines[end:].tolist()
+
+
+def _aligned(block: list[Numbers], unit: str) -> Numbers:
+    """The rows as one array. They may differ in width only by empty cells at their ends."""
+    widest = max(block, key=lambda numbers: numbers.filled_width)
+    needed = widest.filled_width
+    if short := [numbers for numbers in block if numbers.width < needed]:
+        is_usual = 2 * sum(len(n.lines) for n in short) > sum(len(n.lines) for n in block)
+        odd, usual = (widest, short[0].width) if is_usual else (short[0], needed)
+        raise InputError(
+            f"{capital(unit)} {odd.lines[0]} has {odd.width} cells, where the others have "
+            f"{usual}: it is cut short or damaged."
+        )
+    return stacked(block)
+
+
+def _table(body: Numbers, names: list[str] | None, unit: str) -> Table:
+    columns = [
+        _column(body, index, name or f"column {index + 1}", unit)
+        for index, (is_filled, name) in enumerate(itertools.zip_longest(body.filled, names or ()))
+        if is_filled or name or body.filled_width == index + 1
+    ]
+    corner = body.word(0, 0) if names is None else ""
+    return Table(tuple(columns), f"{unit} {body.lines[0]}", names is not None, corner)
+
+
+def _is_merged(name: str, values: np.ndarray, is_blank: np.ndarray) -> bool:
+    """Whether a column of labels gives each only in its first row, as merged cells do."""
+    said = parse(name)
+    if said.role not in ("position", "record") or said.is_response or re.search(r"\d", name):
+        return False
+    is_sparse = not is_blank[0] and 2 * is_blank.sum() > len(values)
+    # A sweep that ends early leaves blanks too, but after successive rows.
+    return bool(is_sparse and not (~is_blank[1:] & ~is_blank[:-1]).any())
+
+
+def _column(body: Numbers, index: int, name: str, unit: str) -> Variable:
+    values = body.values[:, index]
+    values = values.real if np.iscomplexobj(values) and not values.imag.any() else values
+    text = np.full(len(values), "") if body.text is None else body.text[:, index]
+    is_text = text != ""
+    if _is_merged(name, values, is_blank := np.isnan(values) & ~is_text):
+        above = np.maximum.accumulate(np.arange(len(values)) * ~is_blank)
+        values, text, is_text = values[above], text[above], is_text[above]
+
+    def first(rows: np.ndarray, what: str) -> str:
+        return f"{capital(unit)} {body.lines[rows.argmax()]} has {what} under {shown(name)}"
+
+    is_gap = ~np.isfinite(values) & ~is_text
+    gap = first(is_gap, "no finite number") if is_gap.any() else ""
+    fault = first(is_text, shown(text[is_text.argmax()])) if is_text.any() else ""
+    if 2 * is_text.sum() > len(values):
+        cells = zip(text, values, strict=True)
+        values = np.array([word[:200] or f"{value:.15g}" for word, value in cells])
+    return Variable(name, values, fault=fault, gap=gap)

@@ -1,0 +1,1 @@
+"""Which records repeat one position."""

@@ -1,0 +1,150 @@
+"""The tables of one file: traces side by side, blocks one below the other, and bare matrices."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured.content import Part, StrayError, Table, Variable, with_notes
+from uwbjax.measured.conventions.names import leaf, name_of, parse
+from uwbjax.measured.conventions.parameters import transmission
+from uwbjax.measured.hints import Hints
+from uwbjax.measured.schema import axes, matrices
+from uwbjax.measured.schema.arrays import array_parts
+from uwbjax.measured.schema.neighbours import is_axis
+from uwbjax.measured.schema.tables import axis_column, table_part
+from uwbjax.measured.wording import Caution
+
+
+def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
+    """The records in all `tables`. One that holds no measurement is passed over, with a note."""
+    notes: list[str] = []
+    tables = [matrices.one_path_a_row(matrices.transpose_table(_renamed(t, hints))) for t in tables]
+    tables = [_by_parameter(table, hints, notes) for table in tables]
+    tables = _side_by_side([part for table in _stacked(tables) for part in _traces(table)])
+    tables = _with_transmission(tables, hints, notes)
+    parts: list[Part] = []
+    strays = []
+    longest = max(len(table.columns[0].values) for table in tables)
+    for table in tables:
+        try:
+            parts += _parts(table, hints)
+        except InputError as error:
+            # Settings above the data, or a summary below, are short and name no axis.
+            is_aside = len(table.columns[0].values) < longest and not any(
+                map(is_axis, table.columns)
+            )
+            if not (isinstance(error, StrayError) or is_aside):
+                raise
+            strays.append(error)
+            notes.append(f"Passed over the rows at {table.place}, which hold no measurement.")
+    if not parts:
+        raise strays[-1]
+    return with_notes(parts, notes)
+
+
+def _parts(table: Table, hints: Hints) -> list[Part]:
+    if variables := matrices.with_axis_on_top(table):
+        hints = dataclasses.replace(hints, axis=variables[1].name) if variables[1:] else hints
+        return array_parts(variables, hints)
+    axis = axis_column(table, hints)
+    if axis is None and (matrix := matrices.bare(table, hints)):
+        return array_parts([matrix], hints)
+    return [table_part(table, axis, hints)]
+
+
+def _renamed(table: Table, hints: Hints) -> Table:
+    """`table` with the hinted names."""
+    if hints.columns is None:
+        return table
+    if len(hints.columns) != len(table.columns):
+        raise InputError(
+            f"data.columns gives {len(hints.columns)} names, but the table at {table.place} has "
+            f"{len(table.columns)} columns."
+        )
+    names = zip(table.columns, hints.columns, strict=True)
+    return Table(tuple(dataclasses.replace(c, name=name) for c, name in names), table.place)
+
+
+def _by_parameter(table: Table, hints: Hints, notes: list[str]) -> Table:
+    """Only the transmission's rows, where a column says which S-parameter each row holds."""
+    for column in (c for c in table.columns if c.values.dtype.kind == "U"):
+        distinct, place = np.unique(column.values, return_inverse=True)
+        found = [parse(text).parameter for text in distinct[:100]]
+        if all(found) and len(distinct) < 100:
+            chosen = transmission(list(dict.fromkeys(found)), lambda _: True, hints, notes)
+            kept = np.array(found)[place] == chosen
+            columns = [dataclasses.replace(c, values=c.values[kept]) for c in table.columns]
+            table = dataclasses.replace(table, columns=tuple(columns))
+    return table
+
+
+def _stacked(tables: list[Table]) -> list[Table]:
+    """Blocks with the same columns as one: they are segments of a sweep, or more records."""
+    alike = defaultdict(list)
+    for table in tables:
+        kinds = tuple((c.name.casefold(), c.values.dtype.kind == "U") for c in table.columns)
+        is_list = any(name_of(c).axis == "delay" for c in table.columns)  # of paths, perhaps
+        has_axis = any(map(is_axis, table.columns)) or axes.is_monotonic(table.columns[0].values)
+        alike[kinds, id(table) if is_list or not has_axis else None].append(table)
+    return [
+        dataclasses.replace(
+            same[0], columns=tuple(map(_joined, zip(*(t.columns for t in same), strict=True)))
+        )
+        for same in alike.values()
+    ]
+
+
+def _joined(pieces: tuple[Variable, ...]) -> Variable:
+    if len(pieces) == 1:
+        return pieces[0]
+    fault, gap = (
+        next(filter(None, (getattr(p, what) for p in pieces)), "") for what in ("fault", "gap")
+    )
+    values = np.concatenate([piece.values for piece in pieces])
+    return dataclasses.replace(pieces[0], values=values, fault=fault, gap=gap)
+
+
+def _traces(table: Table) -> list[Table]:
+    """A table cut before each further axis that has responses of its own, as analysers write it."""
+    columns = table.columns
+    starts = [i for i, column in enumerate(columns) if is_axis(column)]
+    groups = [columns[a:b] for a, b in zip(starts, [*starts[1:], len(columns)], strict=False)]
+    if len(groups) < 2 or not all(any(name_of(c).is_response for c in g[1:]) for g in groups):
+        return [table]
+    return [dataclasses.replace(table, columns=columns[: starts[0]] + group) for group in groups]
+
+
+def _side_by_side(tables: list[Table]) -> list[Table]:
+    """Tables on one and the same axis as one, so that a magnitude finds its phase."""
+    alike = defaultdict(list)
+    for table in tables:
+        axis = next(filter(is_axis, table.columns), None)
+        key = (name_of(axis).axis, name_of(axis).unit, axis.values.tobytes()) if axis else id(table)
+        alike[key].append(table)
+    merged = []
+    for first, *others in alike.values():
+        more = [c for t in others for c in t.columns if not is_axis(c) and c not in first.columns]
+        merged.append(dataclasses.replace(first, columns=(*first.columns, *more)))
+    return merged
+
+
+def _with_transmission(tables: list[Table], hints: Hints, notes: list[str]) -> list[Table]:
+    """Those of several tables that hold the transmission, or the variable that is asked for."""
+    if len(tables) == 1:
+        return tables
+    if hints.variable:
+        held = [{leaf(c.name).casefold() for c in table.columns} for table in tables]
+        wanted = hints.variable.casefold()
+    else:
+        held = [{name_of(c).parameter for c in table.columns} - {""} for table in tables]
+        every = sorted(set().union(*held))
+        wanted = transmission(every, lambda _: True, hints, []) if every else ""
+    kept = [table for table, names in zip(tables, held, strict=True) if wanted in names]
+    for table, names in zip(tables, held, strict=True):
+        if kept and wanted not in names and any(map(is_axis, table.columns)):
+            kind = str if names else Caution
+            notes.append(kind(f"Passed over a table at {table.place}, which holds no {wanted}."))
+    return kept or tables

@@ -1,0 +1,142 @@
+"""Which axis of an array the points run along."""
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured.content import Variable
+from uwbjax.measured.conventions import scales
+from uwbjax.measured.conventions.names import parse
+from uwbjax.measured.conventions.parameters import from_matrix
+from uwbjax.measured.hints import Hints
+from uwbjax.measured.schema import axes
+from uwbjax.measured.schema.signals import Signal
+from uwbjax.measured.wording import Caution, counted, hint
+
+_LONG = 16  # an axis shorter than this counts antennas or records, if any other is longer
+
+
+def hinted_axis(axis: int, values: np.ndarray) -> int:
+    """The hint `axis`, counted from 0."""
+    if not -values.ndim <= axis < values.ndim:
+        raise InputError(f"An array of shape {list(values.shape)} has no axis {axis}.")
+    return axis % values.ndim
+
+
+def alternating(values: np.ndarray, hints: Hints, notes: list[str]) -> np.ndarray:
+    """Real `values` as complex ones, if the hint pairs them and no axis of two can be meant."""
+    if hints.pair not in scales.PAIRS or np.iscomplexobj(values) or 2 in values.shape:
+        return values
+    along = max((a for a, size in enumerate(values.shape) if size > 1), default=None)
+    if along is None or values.shape[along] % 2:
+        notes.append(Caution(f"An array of shape {list(values.shape)} has no pairs for data.pair."))
+        return values
+    notes.append(f"Took the two parts to alternate along axis {along} of {list(values.shape)}.")
+    first, second = (values.take(range(k, values.shape[along], 2), along) for k in (0, 1))
+    return scales.paired(first, second, hints.pair, hints, notes)
+
+
+def unpacked(
+    signal: Signal, values: np.ndarray, domain: str, hints: Hints, notes: list[str]
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """`values` and their dimensions, less any that hold parts of a number or ports of a network."""
+    values, dims = _paired(signal, np.atleast_1d(values), domain, hints, notes)
+    is_network = signal.name.words & {"s", "sparam", "sparams", "parameters"} or hints.parameter
+    if is_network and not signal.name.parameter and values.ndim >= 3:
+        for ports in ((-2, -1), (0, 1)):
+            count = values.shape[ports[0]]
+            if values.shape[ports[1]] == count < max(values.shape) and 1 < count <= 32:
+                chosen = from_matrix(np.moveaxis(values, ports, (0, 1)), hints, notes)
+                return chosen, dims[:-2] if ports[0] else dims[2:]
+    return values, dims
+
+
+def _paired(
+    signal: Signal, values: np.ndarray, domain: str, hints: Hints, notes: list[str]
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Real `values` as complex ones, if an axis of two holds their parts."""
+    dims, twos = signal.first.dims, [a for a, size in enumerate(values.shape) if size == 2]
+    is_last = values.shape[-1] == 2
+    if np.iscomplexobj(values) or values.ndim < 2 or not (is_last or len(twos) == 1):
+        return values, dims
+    along = twos[-1]
+    first, second = np.moveaxis(values, along, 0)
+    # Two real waveforms side by side are common; a last axis of two after two others is not.
+    domain = "frequency" if is_last and values.ndim > 2 else domain
+    guess = "" if hints.scale else scales.evident_pair(first, second, domain)
+    if (pair := hints.pair or guess) in scales.PAIRS:
+        return scales.paired(first, second, pair, hints, notes), dims[:along] + dims[along + 1 :]
+    if not (pair or hints.scale) and (values < 0).any() and (values > 0).any():
+        if is_last:
+            raise scales.unclear_pairs(signal.title)
+        note = (
+            f"Axis {along} of {list(values.shape)} was read as two records. If it holds real and "
+            "imaginary parts, add data.pair=ri; if not, data.pair=none."
+        )
+        notes.append(Caution(note))
+    return values, dims
+
+
+def points_axis(
+    values: np.ndarray,
+    dims: tuple[str, ...],
+    axis: Variable | None,
+    domain: str,
+    hints: Hints,
+    notes: list[str],
+) -> int:
+    """The axis of `values` that runs over frequency or delay. All others count records."""
+    shape = values.shape
+    fits = [a for a, size in enumerate(shape) if axis is None or size == axis.values.size]
+    wanted = [
+        hints.axis,
+        *(axis.dims if axis else ()),
+        *(d for d in dims if parse(d).axis == domain != ""),
+    ]
+    if isinstance(hints.axis, int):
+        along, reason = hinted_axis(hints.axis, values), ""
+    elif named := [dims.index(dim) for dim in wanted if dim in dims and dims.index(dim) in fits]:
+        along, reason = named[0], ""
+    else:
+        along, reason = _guessed(values, fits, domain) if fits else (-1, "")
+    if along not in fits:
+        size = axis.values.size if axis else 0
+        raise InputError(f"The axis has {size} points, which does not fit the shape {list(shape)}.")
+    if reason:
+        place = f"axis {along} of {list(shape)}"
+        notes.append(f"Took the points to run along {place}, {reason}; data.axis sets it.")
+    if sum(size > 1 for a, size in enumerate(shape) if a != along) > 1:
+        others = " x ".join(str(size) for a, size in enumerate(shape) if a != along)
+        notes.append(
+            f"Read the other axes, {others}, as {counted(values.size // shape[along], 'record')}."
+        )
+    return along
+
+
+def _guessed(values: np.ndarray, fits: list[int], domain: str) -> tuple[int, str]:
+    shape = values.shape
+    fits = [a for a in fits if shape[a] > 1] or fits[-1:]
+    if len(fits) == 1:
+        return fits[0], ""
+    long = [a for a in fits if shape[a] >= _LONG]
+    if len(long) < 2:
+        longest = max(fits, key=lambda a: (shape[a], a))
+        is_tie = sum(shape[a] == shape[longest] for a in fits) > 1
+        return longest, "the last of that length" if is_tie else "the longest"
+    scores = {a: _likeness_to_a_channel(np.moveaxis(values, a, -1), domain) for a in long}
+    first, second = sorted(long, key=scores.__getitem__, reverse=True)[:2]
+    if scores[first] < max(3, 2 * scores[second]):
+        options = " or ".join(f"{hint('axis', a)} ({shape[a]} points)" for a in long)
+        raise InputError(
+            f"The points could run along several axes of {list(shape)}. Add {options}."
+        )
+    return first, "the only one along which the values look like a channel"
+
+
+def _likeness_to_a_channel(values: np.ndarray, domain: str) -> float:
+    count = values.size // values.shape[-1]
+    some = np.unravel_index(np.arange(0, count, count // 64 + 1), values.shape[:-1])
+    records = values[some]
+    if not np.iscomplexobj(records) and np.mean(records < -3) > 0.5:  # dB
+        records = 10 ** (np.minimum(records, 300) / 20)
+    views = {"frequency": [True], "delay": [False]}.get(domain, [True, False])
+    return max(axes.contrast(records, transformed) for transformed in views)

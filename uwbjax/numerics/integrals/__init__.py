@@ -1,0 +1,1 @@
+"""Quadrature, tabulated kernels, transforms and roots, for the exact statistics."""

@@ -1,0 +1,1 @@
+"""The sampler's arithmetic: random numbers, phases and the non-uniform FFT."""

@@ -1,0 +1,1 @@
+"""Least squares, regression and resampling, for the estimators."""

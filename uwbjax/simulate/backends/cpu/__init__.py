@@ -1,0 +1,1 @@
+"""Chunks drawn in native loops, one realization after another."""

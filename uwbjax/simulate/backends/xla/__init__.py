@@ -1,0 +1,1 @@
+"""Chunks drawn through XLA: on accelerators, and under jit, vmap and grad."""

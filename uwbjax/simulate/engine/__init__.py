@@ -1,0 +1,1 @@
+"""How a request runs: its checks, its chunks, their launch and their assembly."""

@@ -1,0 +1,1 @@
+"""What the drawn rays become: paths, taps, frequency responses and waveforms."""

@@ -1,0 +1,139 @@
+"""How deep a channel is drawn, and how much a realization then holds.
+
+Rays are kept while (T - T0)/Γ + t/γ is under a depth d, with T0 the first cluster's start. That
+triangle loses at most (1 + d)·exp(-d) of the mean energy, and leaves no realization empty.
+"""
+
+import math
+from numbers import Real
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from scipy.special import lambertw, pdtrc
+
+from uwbjax.errors import InputError
+from uwbjax.model.arrivals import Poisson, Regular
+from uwbjax.model.channel import Channel
+from uwbjax.model.parameters import is_traced
+from uwbjax.numerics.sampling.random import LARGEST_EXPONENTIAL
+
+RISK = 1e-8  # the chance that a size proves too small, which costs a second compilation
+# A cluster's span is rounded up to one of this many lengths, so that its count of rays can be
+# looked up in a table. The triangle's edge is thus a staircase, which lies outside it.
+STEPS = 32
+_MOST_RAYS = 10**8  # in one realization, so that indices stay inside int32
+_MOST_CLUSTER_RAYS = 2 * 10**6  # a quarter of the lags that a 23-bit draw can tell apart
+
+
+class Truncation(NamedTuple):
+    """What a realization is expected to hold."""
+
+    depth: float  # in decay times
+    clusters: float  # their mean number, or a little more
+    most_clusters: int
+    rays: float  # their mean number, or a little more
+    most_cluster_rays: int
+    duration: float  # [ns]; no ray is later
+    gap_by_gap: bool
+
+
+def truncation_of(channel: Channel, lost_energy: float, like: Channel | None = None) -> Truncation:
+    """The extent of `channel`, or of `like` if given."""
+    given, channel = channel, _concrete(channel, like)
+    if like is not None and not is_traced(given):
+        truncation_of(
+            given, lost_energy
+        )  # it is drawn whole, however large, so it has the same limits
+    depth, has_horizon = _depth(channel, lost_energy), channel.horizon is not None
+    in_depth = channel.cluster_rate * channel.cluster_decay * depth
+    later_clusters = min(in_depth, channel.cluster_count or math.inf)
+    _limit(later_clusters, _MOST_RAYS, "realization")
+
+    # Clusters by their place in the depth: where each starts, and how long its rays last.
+    place = np.linspace(0, 1, STEPS + 1)
+    starts = place * depth * channel.cluster_decay * (channel.cluster_rate > 0)
+    if not (channel.los or has_horizon):
+        starts += LARGEST_EXPONENTIAL / channel.cluster_rate
+    share = 1.0 if has_horizon else np.minimum(1, 1 - place + 2 / STEPS)
+    spans = (channel.ray_decay + (channel.ray_decay_slope or 0.0) * starts) * depth * share
+
+    cluster_rays, most_cluster_rays = _ray_counts(channel, spans.max())
+    # A count keeps the earliest clusters, which are the longest.
+    typical = spans.mean() / spans.max() if later_clusters == in_depth else 1.0
+    rays = 1 + cluster_rays + later_clusters * (1 + cluster_rays * typical)
+    _limit(rays, _MOST_RAYS, "realization")
+    clusters = 1 + later_clusters, 1 + _poisson_bound(later_clusters)
+    duration = float((starts + spans).max())
+    return Truncation(depth, *clusters, rays, most_cluster_rays, duration, is_gap_by_gap(channel))
+
+
+def is_gap_by_gap(channel: Channel) -> bool:
+    """Whether a cluster's rays can be counted only by adding up their gaps."""
+    if isinstance(channel.ray_arrivals, Poisson):
+        return channel.ray_decay_slope is not None
+    return not isinstance(channel.ray_arrivals, Regular)
+
+
+def _concrete(channel: Channel, like: Channel | None) -> Channel:
+    sizer = channel if like is None else like
+    for given in (channel, sizer):
+        if not isinstance(given, Channel):
+            raise InputError(f"Expected a Channel, such as uwbjax.preset('cm3'); got {given!r}.")
+        if any(getattr(leaf, "ndim", 0) for leaf in jax.tree.leaves(given)):
+            raise InputError("The sampler takes one channel. For a batch, use jax.vmap and like=.")
+    if (channel.horizon is None) != (sizer.horizon is None):
+        raise InputError("like= must have a horizon if the channel has one, and only then.")
+    if is_traced(sizer):
+        sizer = jax.lax.stop_gradient(sizer)  # under grad alone, this uncovers the values
+    if is_traced(sizer):
+        raise InputError(
+            "Under jit or vmap the sampler cannot size its arrays from a traced channel. Pass "
+            "like=, a concrete channel whose rates and decays are as large as any it will meet."
+        )
+    return jax.tree.map(float, sizer)
+
+
+def _depth(channel: Channel, lost_energy: float) -> float:
+    if not (isinstance(lost_energy, Real) and 1e-30 <= lost_energy < 1):
+        raise InputError(f"lost_energy must be from 1e-30 to below 1; got {lost_energy!r}.")
+    if channel.horizon is not None:
+        return channel.horizon
+    allowed = float(lost_energy)
+    if channel.rise is not None or channel.first_ray is not None:
+        # A weak first ray or a slow rise takes energy from the start, and none from the tail.
+        shaped = channel.replace(fixed_energy=False, ray_decay_slope=None)
+        plain = shaped.replace(rise=None, first_ray=None)
+        allowed *= min(1, shaped.mean_energy() / plain.mean_energy())
+    return float(-1 - lambertw(-allowed / math.e, -1).real)
+
+
+def _ray_counts(channel: Channel, span: float) -> tuple[float, int]:
+    """The mean number of later rays within `span` [ns] or a little more, and the most of all."""
+    arrivals, mean = channel.ray_arrivals, channel.ray_rate * span
+    if isinstance(arrivals, Poisson | Regular):
+        _limit(mean, _MOST_CLUSTER_RAYS, "cluster")
+        return mean, 1 + (
+            math.ceil(mean) if isinstance(arrivals, Regular) else _poisson_bound(mean)
+        )
+    # The rate of a mixture's rays falls with the lag, so this weighting counts too many.
+    mean = arrivals.transform(channel.ray_rate, 1 / span) / (1 - 1 / math.e)
+    _limit(mean, _MOST_CLUSTER_RAYS, "cluster")
+    # Chernoff: n gaps fit with a chance under exp(s·span)·E[exp(-s·gap)]^n.
+    s = np.geomspace(1, 1e5, 64) / span
+    per_gap = np.log1p(1 / arrivals.transform(channel.ray_rate, s))
+    return mean, 1 + math.ceil(np.min((s * span - math.log(RISK)) / per_gap))
+
+
+def _poisson_bound(mean: float) -> int:
+    """The count that a Poisson variable exceeds with a chance under the risk."""
+    counts = np.ceil(mean + np.linspace(0, 7 * math.sqrt(mean) + 14, 64))
+    return int(counts[np.argmax(pdtrc(counts, mean) < RISK)]) if mean > 0 else 0
+
+
+def _limit(rays: float, limit: int, holder: str) -> None:
+    if not rays <= limit:
+        raise InputError(
+            f"One {holder} of this channel would hold about {rays:.3g} rays; the limit is "
+            f"{limit:.0e}. Rates are in 1/ns and decays in ns: check their units."
+        )
