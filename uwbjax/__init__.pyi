@@ -17,6 +17,8 @@ from .model.fading import Nakagami as Nakagami
 from .model.fading import RandomNakagami as RandomNakagami
 from .model.fading import Rayleigh as Rayleigh
 from .model.presets import preset as preset
+from .model.shapes import DiffuseTail as DiffuseTail
+from .model.shapes import DirectPath as DirectPath
 from .model.shapes import FirstRay as FirstRay
 from .model.shapes import FrequencyGain as FrequencyGain
 from .model.shapes import Rise as Rise

@@ -28,6 +28,10 @@ class Measurements:
         position: [records], numbered from 0. Records of one number repeat one channel.
         notes: what was guessed, merged or left out while reading.
         sources: the SHA-256 of each file read, by its path.
+        device: "dw1000" or "dw3000", if the files or a hint say so.
+        carrier, bandwidth: [GHz] of the radio's channel, if the files say so.
+        distance: [records] the length of each link [m], NaN where it is missing; or None.
+        labels: [records] of text, by the name of each column or grouping, such as "folder".
     """
 
     values: np.ndarray
@@ -37,6 +41,11 @@ class Measurements:
     position: np.ndarray
     notes: tuple[str, ...] = ()
     sources: dict[str, str] = field(default_factory=dict)
+    device: str | None = None
+    carrier: float | None = None
+    bandwidth: float | None = None
+    distance: np.ndarray | None = None
+    labels: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def from_frequency_response(

@@ -12,7 +12,7 @@ from uwbjax.errors import InputError, unknown
 from uwbjax.model.arrivals import Arrivals, Poisson
 from uwbjax.model.fading import Fading, Lognormal, Rayleigh, Shadowed
 from uwbjax.model.parameters import Number, Parameters, is_traced, number
-from uwbjax.model.shapes import FirstRay, FrequencyGain, Rise
+from uwbjax.model.shapes import DiffuseTail, DirectPath, FirstRay, FrequencyGain, Rise
 
 PHASES = ("sign", "uniform")
 
@@ -44,6 +44,12 @@ class Channel(Parameters):
         ray_decay_slope: k in γ(T) = γ + kT. A cluster's power is scaled by γ/γ(T).
         horizon: only paths with T < horizon·Γ and t < horizon·γ exist, and at least one does.
         fixed_energy: each realization is scaled to the energy `power` before shadowing.
+
+    Measured rooms need these, also given by keyword:
+        direct_path: a path at the first cluster's delay, whose Rice factor varies by realization.
+        diffuse_tail: dense Rayleigh rays under one exponential, beside the clusters.
+        delay_scale_spread: all delays of a realization are stretched by one lognormal factor of
+            median 1. This is the standard deviation of its logarithm [nepers].
     """
 
     cluster_rate: Number = number("1/ns")
@@ -65,6 +71,9 @@ class Channel(Parameters):
     ray_decay_slope: Number | None = number("ns/ns", default=None)
     horizon: Number | None = number("decay times", positive=True, default=None)
     fixed_energy: bool = eqx.field(static=True, default=False)
+    direct_path: DirectPath | None = None
+    diffuse_tail: DiffuseTail | None = None
+    delay_scale_spread: Number | None = number("nepers", high=1.0, default=None)
 
     def __check_init__(self) -> None:
         for name, (kind, wanted) in _KINDS.items():
@@ -115,6 +124,10 @@ class Channel(Parameters):
         if self.first_ray is not None:
             special = clusters if self.first_ray.every_cluster else earliest
             energy = energy + special * first * (self.first_ray.power - 1)
+        if self.diffuse_tail is not None:
+            energy = energy / (1 - self.diffuse_tail.fraction)
+        if self.direct_path is not None:
+            energy = energy * (1 + self.direct_path.mean_rice_factor())
         return self.power * energy
 
     def normalized(self) -> Self:
@@ -160,6 +173,8 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "first_ray": ((FirstRay, type(None)), "a FirstRay or None"),
     "frequency_gain": ((FrequencyGain, type(None)), "a FrequencyGain or None"),
     "rise": ((Rise, type(None)), "a Rise or None"),
+    "direct_path": ((DirectPath, type(None)), "a DirectPath or None"),
+    "diffuse_tail": ((DiffuseTail, type(None)), "a DiffuseTail or None"),
 }
 
 

@@ -29,6 +29,8 @@ _SHAPES: dict[str, type[Parameters]] = {
     "first_ray": shapes.FirstRay,
     "frequency_gain": shapes.FrequencyGain,
     "rise": shapes.Rise,
+    "direct_path": shapes.DirectPath,
+    "diffuse_tail": shapes.DiffuseTail,
 }
 _LAW_NAMES = {law: name for name, law in (_FADING_LAWS | _ARRIVAL_LAWS).items()}
 
