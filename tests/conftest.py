@@ -1,5 +1,6 @@
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import jax
@@ -11,13 +12,23 @@ from uwbjax.cli import main
 
 @pytest.fixture(scope="session", autouse=True)
 def cache(tmp_path_factory):
-    """One new cache for all workers and their commands, in place of the user's."""
+    """One new cache for all workers and their commands, in place of the user's.
+
+    Compilations alone may outlive the run, in JAX_COMPILATION_CACHE_DIR. Their key is the whole
+    program, so none can be stale.
+    """
     base = tmp_path_factory.getbasetemp()
     home = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    compilations = home / "uwbjax" / "compilations"
+    if kept := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+        for folder in (Path(kept), compilations.parent):
+            folder.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError):  # another worker was first
+            compilations.symlink_to(Path(kept).absolute())
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(home))
         patch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
-        jax.config.update("jax_compilation_cache_dir", str(home / "uwbjax" / "compilations"))
+        jax.config.update("jax_compilation_cache_dir", str(compilations))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         compilation_cache.reset_cache()
         yield home / "uwbjax"
