@@ -1,4 +1,4 @@
-"""Arrival laws of a cluster's rays. The first ray is at lag 0, and the gaps are independent."""
+"""Arrival processes of a cluster's rays: the first is at delay 0, and the gaps are independent."""
 
 import abc
 import math
@@ -7,7 +7,7 @@ from uwbjax.model.parameters import Number, Parameters, number
 
 
 class Arrivals(Parameters):
-    """The law of the gaps between rays, given the channel's `ray_rate`."""
+    """The distribution of the inter-arrival times of rays, given the channel's `ray_rate`."""
 
     @abc.abstractmethod
     def transform(self, rate: Number, s: Number) -> Number:
@@ -15,16 +15,34 @@ class Arrivals(Parameters):
 
 
 class Poisson(Arrivals):
-    """Exponential gaps of rate `ray_rate`."""
+    """Poisson ray arrivals, as in the Saleh-Valenzuela model. This is the default.
+
+    Within a cluster, the inter-arrival times are independent and exponential, with the channel's
+    `ray_rate` λ [1/ns]: p(t) = λ·exp(-λt).
+
+    Example:
+        >>> uwb.preset("cm1").ray_arrivals
+        Poisson()
+    """
 
     def transform(self, rate: Number, s: Number) -> Number:
         return rate / s
 
 
 class MixedPoisson(Arrivals):
-    """Each gap is exponential: of rate `rate` with chance `probability`, else of `ray_rate`.
+    """Ray arrivals of IEEE 802.15.4a: inter-arrival times from a mixture of two exponentials.
 
-    These are λ1, β and λ2 of IEEE 802.15.4a.
+    Their density is p(t) = β·λ1·exp(-λ1·t) + (1 - β)·λ2·exp(-λ2·t), where λ2 is the channel's
+    `ray_rate`.
+
+    Args:
+        rate: λ1 [1/ns].
+        probability: β, the probability that an inter-arrival time has the rate λ1.
+
+    Example:
+        >>> arrivals = uwb.MixedPoisson(rate=1.54, probability=0.095)
+        >>> uwb.preset("cm1").replace(ray_rate=0.15, ray_arrivals=arrivals).extensions
+        ('ray_arrivals',)
     """
 
     rate: Number = number("1/ns", positive=True)
@@ -37,7 +55,15 @@ class MixedPoisson(Arrivals):
 
 
 class Regular(Arrivals):
-    """A ray every 1/`ray_rate` ns: the dense models of IEEE 802.15.4a."""
+    """Uniformly spaced rays, as in the dense (tapped delay line) models of IEEE 802.15.4a.
+
+    A cluster has a ray every 1/λ ns, where λ is the channel's `ray_rate` [1/ns].
+
+    Example:
+        >>> dense = uwb.preset("cm1").replace(ray_rate=2.0, ray_arrivals=uwb.Regular())
+        >>> dense.extensions
+        ('ray_arrivals',)
+    """
 
     def transform(self, rate: Number, s: Number) -> Number:
         step = math.e ** (-s / rate)

@@ -1,4 +1,4 @@
-"""One probability law of a clustered channel, shared by the theory, the sampler and the fit."""
+"""The model of a clustered channel, shared by the theory, the sampler and the fit."""
 
 import dataclasses
 import math
@@ -18,38 +18,51 @@ PHASES = ("sign", "uniform")
 
 
 class Channel(Parameters):
-    """Poisson clusters of rays (Saleh-Valenzuela). Each cluster opens with a ray.
+    """A Saleh-Valenzuela channel model, which the theory, the sampler and the fit all take.
 
-    A ray at lag t in a cluster that starts at T has mean power Ω·exp(-T/Γ - t/γ). Every kind of
-    fading, shadowing too, has mean 1 in power, and so leaves that mean as it is.
+    Clusters arrive as a Poisson process of rate Λ. Each opens with a ray, and more rays follow at
+    the rate λ. A ray at the delay t within a cluster that starts at T has the mean power
+    Ω·exp(-T/Γ - t/γ). Every kind of fading, shadowing too, has mean 1 in power, and so leaves that
+    mean as it is.
 
-    Attributes:
-        cluster_rate: Λ [1/ns].
-        ray_rate: λ [1/ns].
-        cluster_decay: Γ [ns].
-        ray_decay: γ [ns].
-        los: whether a cluster starts at delay 0.
-        power: Ω, the mean power of a ray at delay 0.
-        cluster_fading_db: deviation of a lognormal power that a cluster's rays share.
-        ray_fading: the law of each ray's own power.
-        shadowing_db: deviation of a lognormal power that all rays share.
+    A channel is a frozen pytree whose numbers are leaves, so `jit`, `vmap` and `grad` pass through
+    it. Each number is a scalar; the theory also broadcasts over arrays of them. The arguments from
+    `ray_arrivals` on are given by keyword: the later IEEE models need those up to `fixed_energy`,
+    and measured rooms the last three.
+
+    Args:
+        cluster_rate: Λ, the cluster arrival rate [1/ns]; may be 0.
+        ray_rate: λ, the ray arrival rate [1/ns]; may be 0.
+        cluster_decay: Γ, the cluster decay constant [ns].
+        ray_decay: γ, the ray decay constant [ns].
+        los: line of sight: whether a cluster starts at delay 0.
+        power: Ω, the mean power of a ray at delay 0 [linear].
+        cluster_fading_db: standard deviation of a lognormal power common to a cluster's rays [dB].
+        ray_fading: the distribution of each ray's own power; Rayleigh by default.
+        shadowing_db: standard deviation of a lognormal power common to all rays [dB].
         phase: "sign" for real gains of either sign, "uniform" for complex ones.
-
-    The later standards need these extensions, given by keyword:
-        ray_arrivals: the law of the gaps between rays.
+        ray_arrivals: the distribution of the rays' inter-arrival times; Poisson by default.
         first_ray: a first ray with its own power or fading.
         frequency_gain: a gain that depends on frequency.
-        rise: a profile that rises before it decays.
+        rise: a power delay profile that rises before it decays.
         cluster_count: only the first max(1, Poisson(cluster_count)) clusters exist.
         ray_decay_slope: k in γ(T) = γ + kT. A cluster's power is scaled by γ/γ(T).
         horizon: only paths with T < horizon·Γ and t < horizon·γ exist, and at least one does.
         fixed_energy: each realization is scaled to the energy `power` before shadowing.
-
-    Measured rooms need these, also given by keyword:
         direct_path: a path at the first cluster's delay, whose Rice factor varies by realization.
         diffuse_tail: dense Rayleigh rays under one exponential, beside the clusters.
         delay_scale_spread: all delays of a realization are stretched by one lognormal factor of
             median 1. This is the standard deviation of its logarithm [nepers].
+
+    Raises:
+        InputError: if a value is out of range. A traced value cannot be checked.
+
+    Example:
+        >>> channel = uwb.Channel(cluster_rate=0.05, ray_rate=2, cluster_decay=20, ray_decay=5)
+        >>> round(channel.mean_energy(), 6)  # Ω(1 + ΛΓ)(1 + λγ)
+        22.0
+        >>> round(channel.replace(ray_decay=8.0).normalized().mean_energy(), 6)
+        1.0
     """
 
     cluster_rate: Number = number("1/ns")
@@ -106,7 +119,14 @@ class Channel(Parameters):
         )
 
     def mean_energy(self) -> Number:
-        """E Σ|gain|² over all paths, without any gain that depends on frequency."""
+        """The mean energy E Σ|gain|² of all paths, without any gain that depends on frequency.
+
+        Returns:
+            The energy [linear]. Without extensions it is Ω(los + ΛΓ)(1 + λγ).
+
+        Raises:
+            InputError: with `horizon` or `ray_decay_slope`, unless `fixed_energy` is set.
+        """
         if self.fixed_energy:
             return self.power
         for name in {"horizon", "ray_decay_slope"}.intersection(self.extensions):

@@ -1,4 +1,4 @@
-"""Fading laws: the distribution of a path's power, scaled to a mean of 1."""
+"""Fading: the distribution of a path's power, scaled to a mean of 1."""
 
 import abc
 import math
@@ -10,22 +10,39 @@ from uwbjax.model.parameters import NEPERS_PER_DB, Number, Parameters, number
 
 
 class Fading(Parameters):
-    """The law of a random power P with E[P] = 1."""
+    """The distribution of a random power P with E[P] = 1."""
 
     @abc.abstractmethod
     def moment(self, order: int) -> Number:
-        """E[P^order], for a whole `order`."""
+        """E[P^order], for an integer `order`."""
 
 
 class Rayleigh(Fading):
-    """Rayleigh amplitude: the power is exponential."""
+    """Rayleigh fading: the power P is exponential, p(P) = exp(-P). This is the default.
+
+    Like every fading distribution here it has E[P] = 1, and multiplies a path's mean power.
+
+    Example:
+        >>> uwb.Rayleigh().moment(2)  # E[P²]
+        2.0
+    """
 
     def moment(self, order: int) -> Number:
         return float(math.factorial(order))
 
 
 class Lognormal(Fading):
-    """The power in dB is normal with standard deviation `db`. At 0 dB nothing fades."""
+    """Lognormal fading, as in IEEE 802.15.3a: the power in dB is normal.
+
+    The power is P = exp(σZ - σ²/2), where Z is standard normal and σ = db·ln(10)/10, so E[P] = 1.
+
+    Args:
+        db: standard deviation of the power [dB]. At 0 there is no fading.
+
+    Example:
+        >>> round(uwb.Lognormal(db=4.8).moment(2), 2)  # E[P²]
+        3.39
+    """
 
     db: Number = number("dB")
 
@@ -34,7 +51,15 @@ class Lognormal(Fading):
 
 
 class Nakagami(Fading):
-    """Nakagami amplitude: the power is gamma with shape `m`. At m = 1 it is Rayleigh."""
+    """Nakagami-m fading: the power P is gamma distributed, with mean 1 and variance 1/m.
+
+    Args:
+        m: the shape, above 0. At 1 the fading is Rayleigh, and a larger m fades less.
+
+    Example:
+        >>> uwb.Nakagami(m=2.0).moment(2)  # E[P²] = 1 + 1/m
+        1.5
+    """
 
     m: Number = number("no unit", positive=True)
 
@@ -43,7 +68,19 @@ class Nakagami(Fading):
 
 
 class RandomNakagami(Fading):
-    """Nakagami amplitude whose m is drawn for each ray: ln m is normal (IEEE 802.15.4a)."""
+    """Nakagami fading whose m is lognormal and drawn for each ray, as in IEEE 802.15.4a.
+
+    Given m, the power P is gamma distributed, with mean 1 and variance 1/m.
+
+    Args:
+        log_mean: mean of ln m (the natural logarithm, not dB).
+        log_deviation: standard deviation of ln m.
+
+    Example:
+        >>> fading = uwb.RandomNakagami(log_mean=0.67, log_deviation=0.28)
+        >>> round(fading.moment(2), 2)  # E[P²] = 1 + E[1/m]
+        1.53
+    """
 
     log_mean: Number = number("ln m", low=-math.inf)
     log_deviation: Number = number("ln m")
@@ -58,7 +95,7 @@ class RandomNakagami(Fading):
 
 
 class Shadowed(Fading):
-    """The power of `fading` times an independent lognormal one of deviation `db`."""
+    """The power of `fading` times an independent lognormal one of standard deviation `db`."""
 
     fading: Fading
     db: Number = number("dB")

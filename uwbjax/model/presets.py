@@ -46,11 +46,35 @@ PRESETS = _presets()
 
 
 def preset(name: str, *, distance: float | None = None, bandwidth: float | None = None) -> Channel:
-    """The channel of that name, such as "cm3", "set_a" or "ieee4a_cm1".
+    """A standard or published channel model, by its name.
+
+    | name | model |
+    | --- | --- |
+    | `cm1` to `cm4` | the parameters of IEEE 802.15.3a, with mean energy 1 and no shadowing |
+    | `ieee3a_cm1` to `ieee3a_cm4` | IEEE 802.15.3a as the committee's generator draws it |
+    | `ieee4a_cm1` to `ieee4a_cm9` | IEEE 802.15.4a |
+    | `ieee6_cm3`, `ieee6_cm3_anechoic` | IEEE 802.15.6, along the body |
+    | `ieee6_cm4_0`, `_90`, `_180`, `_270` | IEEE 802.15.6, from the body, by its direction |
+    | `set_a` to `set_f` | Derpich and Feick's parameter sets, with Ω = 1 |
+    | `sv1987` | Saleh and Valenzuela's office, with Ω = 1 |
 
     Args:
+        name: one of the above, in upper or lower case.
         distance: [m] adds the path loss and shadowing of an 802.15.4a or 802.15.6 model.
         bandwidth: [GHz] puts a ray every 1/bandwidth ns in 802.15.4a's dense CM4, CM7 and CM8.
+
+    Returns:
+        The channel model.
+
+    Raises:
+        InputError: if the name is unknown, or its model does not take an option that is given.
+
+    Example:
+        >>> cm3 = uwb.preset("cm3")
+        >>> cm3.cluster_rate, cm3.ray_rate, cm3.cluster_decay, cm3.ray_decay
+        (0.0667, 2.1, 14.0, 7.9)
+        >>> uwb.preset("ieee4a_cm1", distance=10.0).shadowing_db
+        2.22
     """
     if (entry := PRESETS.get(str(name).lower())) is None:
         raise unknown("preset", name, PRESETS)

@@ -10,9 +10,18 @@ from uwbjax.model.parameters import NEPERS_PER_DB, Number, Parameters, number
 
 
 class FirstRay(Parameters):
-    """A cluster's first ray has `power` times the usual mean power, and perhaps its own fading.
+    """A first ray of a cluster with a mean power, and perhaps a fading, of its own.
 
-    This holds in every cluster, or with `every_cluster=False` in the earliest one alone.
+    Args:
+        power: factor on the mean power that the ray would otherwise have [linear].
+        fading: its fading distribution; None keeps the channel's `ray_fading`.
+        every_cluster: whether this holds in every cluster, or in the earliest one alone.
+
+    Example:
+        >>> strong = uwb.FirstRay(power=10.0, fading=uwb.Nakagami(13.0), every_cluster=False)
+        >>> plain = uwb.Channel(0.05, 2.0, 20.0, 5.0)
+        >>> round(plain.replace(first_ray=strong).mean_energy() - plain.mean_energy(), 6)
+        9.0
     """
 
     power: Number = number("linear", positive=True, default=1.0)
@@ -25,17 +34,39 @@ class FirstRay(Parameters):
 
 
 class Rise(Parameters):
-    """The mean power at lag t in a cluster is multiplied by 1 - depth·exp(-t/time)."""
+    """A power delay profile that rises before it decays, as in CM4 and CM8 of IEEE 802.15.4a.
+
+    The mean power at the delay t within a cluster is multiplied by 1 - χ·exp(-t/γrise).
+
+    Args:
+        depth: χ, from 0 to 1: the fraction of its power that a cluster's first ray loses.
+        time: γrise [ns], the time constant of the rise.
+
+    Example:
+        >>> plain = uwb.Channel(0.0, 2.0, 20.0, 5.0)
+        >>> rising = plain.replace(rise=uwb.Rise(depth=1.0, time=5.0))
+        >>> round(plain.mean_energy(), 6), round(rising.mean_energy(), 6)
+        (11.0, 5.0)
+    """
 
     depth: Number = number("no unit", high=1.0)
     time: Number = number("ns", positive=True)
 
 
 class DirectPath(Parameters):
-    """A path that does not fade, at the first cluster's delay.
+    """A direct (line-of-sight) path that does not fade, at the first cluster's delay.
 
-    Its power is K times the energy of the realization's other paths. The Rice factor K is normal
-    in dB over realizations, with mean `rice_factor_db` and standard deviation `rice_spread_db`.
+    Its power is K times the energy of the realization's other paths. Over realizations, the Rice
+    factor K is normal in dB.
+
+    Args:
+        rice_factor_db: mean of K [dB].
+        rice_spread_db: standard deviation of K [dB].
+
+    Example:
+        >>> direct = uwb.DirectPath(rice_factor_db=0.0)  # as strong as all other paths together
+        >>> round(uwb.preset("cm1").replace(direct_path=direct).mean_energy(), 6)
+        2.0
     """
 
     rice_factor_db: Number = number("dB", low=-100.0, high=100.0)
@@ -48,10 +79,20 @@ class DirectPath(Parameters):
 
 
 class DiffuseTail(Parameters):
-    """Dense multipath: Poisson Rayleigh rays from the first cluster's delay on.
+    """Dense multipath: Poisson rays with Rayleigh fading, from the first cluster's delay on.
 
-    They come at `rate`, and their mean power falls as exp(-t/decay). Their mean energy is
-    fraction/(1 - fraction) times the energy of the realization's clustered rays.
+    Their mean power falls as exp(-t/decay). Their mean energy is fraction/(1 - fraction) times the
+    energy of the realization's clustered rays.
+
+    Args:
+        fraction: the tail's part of the energy of the tail and the clusters, from 0 to 0.999.
+        decay: time constant of its power delay profile [ns].
+        rate: arrival rate of its rays [1/ns].
+
+    Example:
+        >>> tail = uwb.DiffuseTail(fraction=0.2, decay=30.0)
+        >>> round(uwb.preset("cm1").replace(diffuse_tail=tail).mean_energy(), 6)
+        1.25
     """
 
     fraction: Number = number("no unit", high=0.999)
@@ -60,7 +101,18 @@ class DiffuseTail(Parameters):
 
 
 class FrequencyGain(Parameters):
-    """Every path's amplitude is multiplied by (f/reference)^-exponent."""
+    """Frequency-dependent path gain, as in IEEE 802.15.4a.
+
+    At the frequency f, every path's amplitude is multiplied by (f/f0)^-κ.
+
+    Args:
+        exponent: κ, of the amplitude. The power falls with 2κ.
+        reference: f0 [GHz], where the factor is 1.
+
+    Example:
+        >>> uwb.FrequencyGain(exponent=1.0, reference=5.0).amplitude(10.0)
+        0.5
+    """
 
     exponent: Number = number("no unit", low=-math.inf)
     reference: Number = number("GHz", positive=True, default=5.0)
