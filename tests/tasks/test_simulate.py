@@ -50,6 +50,8 @@ def test_paths_are_ragged(run, suffix):
     expected, entries = uwb.simulate.packed_paths(KEY, CM1, 30), stored(path)
     for name, values in zip(("delay", "gain", "count"), expected, strict=True):
         np.testing.assert_array_equal(entries[f"path_{name}"], values)
+    padded = uwb.simulate.paths(KEY, CM1, 30)
+    np.testing.assert_array_equal(entries["path_cluster"], np.asarray(padded.cluster)[padded.mask])
     assert uwb.load(path).records == 30
 
 

@@ -26,7 +26,7 @@ from uwbjax.report.array_files import (
     require_room,
     write_arrays,
 )
-from uwbjax.simulate.outputs.paths import first_delays, path_counts
+from uwbjax.simulate.outputs.paths import first_delays, packed_clusters, path_counts
 from uwbjax.tasks.common.channels import channel_of
 from uwbjax.tasks.common.runner import Config, Outcome, whole_number
 from uwbjax.tasks.common.simulate_keys import Order, order_of
@@ -119,7 +119,8 @@ def _path_lists(job: _Run, path: Path) -> list[Variable]:
     real = np.dtype(jax.dtypes.canonicalize_dtype(float))
     gain = np.result_type(real, np.complex64) if job.channel.phase == "uniform" else real
     in_row = np.asarray(job.draw(path_counts, min(job.count, 1000))).mean()
-    require_room(path, [job.count * in_row * kind.itemsize for kind in (real, gain)])
+    index = np.dtype(np.int32)
+    require_room(path, [job.count * in_row * kind.itemsize for kind in (real, gain, index)])
     counts = partial(job.parts, "Counting paths", path_counts, 64)
     total = {"path": sum(int(part.sum(dtype=np.int64)) for part in counts())}
 
@@ -127,10 +128,12 @@ def _path_lists(job: _Run, path: Path) -> list[Variable]:
         for part in job.parts(f"Writing each path's {name}", simulate.packed_paths, 12 * in_row):
             yield getattr(part, name)
 
+    clusters = partial(job.parts, "Writing each path's cluster", packed_clusters, 16 * in_row)
     return [
-        Variable("path_count", {"realization": job.count}, np.dtype(np.int32), "1", counts),
+        Variable("path_count", {"realization": job.count}, index, "1", counts),
         Variable("path_delay", total, real, "ns", partial(column, "delay")),
         Variable("path_gain", total, gain, "1", partial(column, "gain")),
+        Variable("path_cluster", total, index, "1", clusters),
     ]
 
 

@@ -20,6 +20,7 @@ Bits = tuple[Array, Array]
 
 UNIFORM_BITS = 23
 LARGEST_EXPONENTIAL = (UNIFORM_BITS + 1) * float(np.log(2))
+LARGEST_NORMAL = (2 * LARGEST_EXPONENTIAL) ** 0.5
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 
 

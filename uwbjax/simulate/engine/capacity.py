@@ -16,11 +16,13 @@ class ChunkCapacity(NamedTuple):
     rows: int  # realizations that are drawn together
     clusters: int  # of a row that are drawn together; a multiple of LANES
     rays: int  # in a cluster; a power of two
+    tail_rays: int  # in a diffuse tail; a power of two
     blocks: int  # in all rows
     on_cpu: bool
 
     def doubled(self) -> Self:
-        return self._replace(clusters=2 * self.clusters, rays=2 * self.rays, blocks=2 * self.blocks)
+        names = ("clusters", "rays", "tail_rays", "blocks")
+        return self._replace(**{name: 2 * getattr(self, name) for name in names})
 
 
 def capacity_for(truncation: Truncation, rows: int, on_cpu: bool) -> ChunkCapacity:
@@ -29,15 +31,17 @@ def capacity_for(truncation: Truncation, rows: int, on_cpu: bool) -> ChunkCapaci
     rays = 1 << truncation.most_cluster_rays.bit_length()
     blocks = coarse(most_blocks(truncation, rows))
     smallest = BLOCK if truncation.gap_by_gap else _SMALLEST_TABLE
-    return ChunkCapacity(rows, clusters, max(rays, smallest), blocks, on_cpu)
+    tail_rays = max(1 << truncation.most_tail_rays.bit_length(), _SMALLEST_TABLE)
+    return ChunkCapacity(rows, clusters, max(rays, smallest), tail_rays, blocks, on_cpu)
 
 
 def most_blocks(truncation: Truncation, rows: int) -> int:
     """Bernstein's bound on a Poisson sum of clusters, none of them larger than the longest."""
     longest, exponent = math.ceil(truncation.most_cluster_rays / BLOCK), -math.log(RISK)
-    mean = rows * (truncation.rays / BLOCK + truncation.clusters)
+    mean = rows * (truncation.rays / BLOCK + truncation.clusters + 2)
     bound = mean + math.sqrt(2 * exponent * mean * longest) + exponent * longest / 3
-    return math.ceil(min(bound, rows * truncation.most_clusters * longest))
+    in_row = truncation.most_clusters * longest + truncation.most_tail_rays / BLOCK + 2
+    return math.ceil(min(bound, rows * in_row))
 
 
 def coarse(size: float, bits: int = 3) -> int:

@@ -24,7 +24,7 @@ from uwbjax.simulate.engine.chunking import eager_plan, traced_plan
 from uwbjax.simulate.engine.launchers import Launch
 from uwbjax.simulate.engine.request import Request
 from uwbjax.simulate.outputs.accumulator import Accumulator
-from uwbjax.simulate.process.clusters import SamplerParams, count_table
+from uwbjax.simulate.process.clusters import SamplerParams, count_table, tail_table
 from uwbjax.simulate.process.gradients import flag_held_parameters
 
 _PADDED_TABLE = 2**13  # counts; on the CPU, channels with shorter clusters share a compilation
@@ -58,12 +58,11 @@ def _launch_all(
 ) -> None:
     key, channel, count, start, truncation = request
     capacity, step, threads = eager_plan(truncation, output, count)
-    numbers = _strongly_typed((channel, _depth(request)))
+    numbers = _strongly_typed((channel, _depth(request), truncation.tail_depth))
 
     def params_for(capacity: ChunkCapacity) -> SamplerParams:
-        return _params(
-            key, *numbers, capacity.rays, max(capacity.rays, _PADDED_TABLE * capacity.on_cpu)
-        )
+        padded = _PADDED_TABLE if capacity.on_cpu else 0
+        return _params(key, *numbers, capacity.rays, capacity.tail_rays, padded)
 
     launch, rows = launcher(params_for, _strongly_typed(output), int(start)), range(int(count))
 
@@ -80,14 +79,26 @@ def _traced(request: Request, output: Accumulator) -> Any:
     key, channel, count, start, truncation = request
     capacity = traced_plan(truncation, output, count).capacity
     channel, depth = flag_held_parameters(channel), jax.lax.stop_gradient(_depth(request))
-    params = _params(key, channel, depth, capacity.rays, capacity.rays)
+    params = _params(
+        key, channel, depth, truncation.tail_depth, capacity.rays, capacity.tail_rays, 0
+    )
     return _all_chunks(params, output, jnp.asarray(start, jnp.uint32), int(count), capacity)
 
 
-@partial(jax.jit, static_argnames=("rays", "padded"))
-def _params(key: Array, channel: Channel, depth: Array, rays: int, padded: int) -> SamplerParams:
-    table = count_table(channel, depth, rays, padded)
-    return SamplerParams(jax.random.bits(key, (2,), jnp.uint32), channel, depth, table)
+@partial(jax.jit, static_argnames=("rays", "tail_rays", "padded"))
+def _params(
+    key: Array,
+    channel: Channel,
+    depth: Array,
+    tail_depth: Array,
+    rays: int,
+    tail_rays: int,
+    padded: int,
+) -> SamplerParams:
+    table = count_table(channel, depth, rays, max(rays, padded))
+    of_tail = tail_table(channel, tail_depth, tail_rays, max(tail_rays, padded))
+    words = jax.random.bits(key, (2,), jnp.uint32)
+    return SamplerParams(words, channel, depth, table, tail_depth, of_tail)
 
 
 @partial(jax.jit, static_argnames=("count", "capacity"))

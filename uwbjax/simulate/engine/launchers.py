@@ -115,7 +115,7 @@ def _native(
         spares.append(scratch)
         counts = own[1][: len(rows)]
         needed = counts.max(initial=0) if output.has_rows else counts.sum()
-        return needed <= capacity.blocks * BLOCK and not (params.table and params.table.lacks_tail)
+        return needed <= capacity.blocks * BLOCK and not params.has_short_table()
 
     return draw
 

@@ -18,6 +18,7 @@ class Rays(NamedTuple):
     delay: Float[Array, "tile block"]  # [ns]
     amplitude: Float[Array, "tile block"]  # signed, if there is no phase
     phase: Float[Array, "tile block"] | None  # [turns]
+    cluster: Int[Array, "tile block"] | None  # if the output needs it
     row: Int[Array, " tile"]  # an empty block's may lie past the last row
     in_row: Int[Array, " tile"]  # the place of a block's first ray among those of its row
     in_chunk: Int[Array, " tile"]  # and among all
@@ -52,12 +53,11 @@ def flat(size: int, is_complex: bool = False) -> Any:
 class Accumulator(eqx.Module):
     """Something made of the rays of each realization, built up tile by tile."""
 
-    # Whether the result is one array [rows, points] that is linear in the gains.
-    is_linear: ClassVar[bool] = True
     # Whether the first axis of the result is the rows. If not, the result is the state, which
     # lists the rays, with the counts.
     has_rows: ClassVar[bool] = True
     needs_rays: ClassVar[bool] = True  # or only their number
+    needs_clusters: ClassVar[bool] = False  # the index of each ray's
     # Whether `finish` only reshapes the state, even in NumPy. The CPU then draws in place.
     is_own_result: ClassVar[bool] = False
 

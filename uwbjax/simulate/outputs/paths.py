@@ -19,6 +19,7 @@ from uwbjax.simulate.engine.capacity import BLOCK, coarse, most_blocks
 from uwbjax.simulate.engine.dispatch import collect, for_each_chunk
 from uwbjax.simulate.engine.request import Request
 from uwbjax.simulate.outputs.accumulator import Accumulator, Rays, flat
+from uwbjax.simulate.process.room import NO_CLUSTER
 from uwbjax.simulate.process.truncation import truncation_of
 
 
@@ -28,6 +29,8 @@ class Paths(eqx.Module):
     delay: Float[Array, "*rows width"]  # [ns]
     gain: Inexact[Array, "*rows width"]  # real for signs, complex for uniform phases
     count: Int[Array, "*rows"]
+    # From 0 in order of start, with the direct path in 0; -1 for the diffuse tail and padding.
+    cluster: Int[Array, "*rows width"] | None = None
 
     @property
     def mask(self) -> Array:
@@ -37,8 +40,10 @@ class Paths(eqx.Module):
     def sorted(self) -> Self:
         """The same paths in order of delay."""
         order = jnp.argsort(jnp.where(self.mask, self.delay, jnp.inf), axis=-1)
-        delay, gain = (jnp.take_along_axis(x, order, axis=-1) for x in (self.delay, self.gain))
-        return type(self)(delay, gain, self.count)
+        delay, gain, cluster = jax.tree.map(
+            lambda x: jnp.take_along_axis(x, order, axis=-1), (self.delay, self.gain, self.cluster)
+        )
+        return type(self)(delay, gain, self.count, cluster)
 
     def to_sionna(self, carrier: float = 0.0) -> tuple[Array, Array]:
         """Sionna's `a` [rows, 1, 1, 1, 1, width, 1] and `tau` [rows, 1, 1, width] in seconds.
@@ -101,6 +106,20 @@ def packed_paths(
     """`paths` without the padding: faster and smaller, but of a size that jit cannot know."""
     request = Request(key, channel, count, start, truncation_of(channel, lost_energy))
     request.check(_path_bytes(channel) * request.truncation.rays)
+    return PackedPaths(*_packed(request, _Packed(channel.phase == "uniform")))
+
+
+def packed_clusters(
+    key: Array, channel: Channel, count: int, *, lost_energy: float = 1e-4, start: int = 0
+) -> Int[Array, " paths"]:
+    """The `cluster` of each of the `packed_paths`."""
+    request = Request(key, channel, count, start, truncation_of(channel, lost_energy))
+    request.check(_path_bytes(channel) * request.truncation.rays)
+    return _packed(request, _Labelled(channel.phase == "uniform"))[2] + NO_CLUSTER
+
+
+def _packed(request: Request, output: Accumulator) -> tuple[Array, ...]:
+    count = request.count
     if request.is_traced():
         raise InputError("packed_paths cannot run under jit, vmap or grad. Use paths.")
     # Memory that is never written is never taken, so the bound may be loose.
@@ -115,9 +134,8 @@ def packed_paths(
         counts.add(Part(chunk.number, in_rows, chunk.rows))
         rays.add(chunk._replace(values=state, rows=int(in_rows[: chunk.rows].sum())))
 
-    for_each_chunk(request, _Packed(channel.phase == "uniform"), take)
-    delay, gain = rays.whole()
-    return PackedPaths(delay, gain, counts.whole())
+    for_each_chunk(request, output, take)
+    return *rays.whole(), counts.whole()
 
 
 def path_counts(
@@ -140,7 +158,6 @@ def first_delays(
 
 
 class _Counts(Accumulator):
-    is_linear: ClassVar[bool] = False
     needs_rays: ClassVar[bool] = False
     is_own_result: ClassVar[bool] = True
 
@@ -161,7 +178,6 @@ class _Counts(Accumulator):
 class _Packed(Accumulator):
     """A block's empty places are zero, so adding whole blocks end to end closes the gaps."""
 
-    is_linear: ClassVar[bool] = False
     has_rows: ClassVar[bool] = False
     is_complex: bool = eqx.field(static=True)
 
@@ -173,11 +189,13 @@ class _Packed(Accumulator):
         return self._places((blocks + 1) * BLOCK)
 
     def add(self, state: Any, rays: Rays) -> Any:
-        (delay, gain), place = state, self._place(rays)
+        place, columns = self._place(rays), [rays.delay, rays.gain()]
+        if self.needs_clusters and rays.cluster is not None:
+            columns.append(rays.cluster - NO_CLUSTER)  # so that padding is 0
+        pairs = zip(state, columns, strict=True)
         if rays.sequential:
-            delay = set_window(delay, place[0], rays.delay.ravel())
-            return delay, set_window(gain, place[0], rays.gain().ravel())
-        return add_windows(delay, place, rays.delay), add_windows(gain, place, rays.gain())
+            return tuple(set_window(old, place[0], new.ravel()) for old, new in pairs)
+        return tuple(add_windows(old, place, new) for old, new in pairs)
 
     def finish(self, state: Any, counts: Array) -> Any:
         return state, counts
@@ -189,21 +207,28 @@ class _Packed(Accumulator):
         return rays.in_chunk
 
 
-class _Padded(_Packed):
+class _Labelled(_Packed):
+    needs_clusters: ClassVar[bool] = True
+
+    def _places(self, size: int) -> Any:
+        return *super()._places(size), jax.ShapeDtypeStruct((size,), np.int32)
+
+
+class _Padded(_Labelled):
     has_rows: ClassVar[bool] = True
     width: int = eqx.field(static=True)
 
     @property
     def result_bytes(self) -> int:
-        return 4 * (2 + self.is_complex) * self.width
+        return 4 * (3 + self.is_complex) * self.width
 
     def state_shape(self, rows: int, blocks: int) -> Any:
         return self._places(rows * (self.width + BLOCK))
 
     def finish(self, state: Any, counts: Array) -> Paths:
         spoiled = jnp.where(counts > self.width, jnp.nan, 1)[:, None]
-        delay, gain = (x.reshape(len(counts), -1)[:, : self.width] for x in state)
-        return Paths(delay, gain * spoiled, counts)
+        delay, gain, cluster = (x.reshape(len(counts), -1)[:, : self.width] for x in state)
+        return Paths(delay, gain * spoiled, counts, cluster + NO_CLUSTER)
 
     def _place(self, rays: Rays) -> Array:
         return rays.row * (self.width + BLOCK) + jnp.minimum(rays.in_row, self.width)
@@ -218,7 +243,8 @@ class _PaddedInPlace(_Padded):
         return self._places(rows * self.width)
 
     def finish(self, state: Any, counts: Array) -> Paths:
-        return Paths(state[0].reshape(-1, self.width), state[1].reshape(-1, self.width), counts)
+        delay, gain, cluster = (x.reshape(-1, self.width) for x in state)
+        return Paths(delay, gain, counts, cluster + NO_CLUSTER)
 
     def _place(self, rays: Rays) -> Array:
         return rays.row * self.width + rays.in_row

@@ -22,13 +22,14 @@ from uwbjax.simulate.process.fading import log_amplitude
 from uwbjax.simulate.process.truncation import STEPS, is_gap_by_gap
 
 _ARRIVAL, _FADING, _SHADOWING, _COUNT, _GAPS, RAYS, PHASES, FIRST_RAY = range(8)
+TAIL, TAIL_COUNT, DIRECT, DELAY_SCALE = range(8, 12)
 
 
 class CountTable(NamedTuple):
-    """The laws of the number of later rays, for each length of a cluster."""
+    """The distributions of a number of rays, for a few means."""
 
-    laws: poisson.Table
-    lacks_tail: Bool[Array, ""]
+    distributions: poisson.Table
+    is_too_short: Bool[Array, ""]
 
 
 class SamplerParams(NamedTuple):
@@ -37,7 +38,17 @@ class SamplerParams(NamedTuple):
     key: Array  # two words
     channel: Channel
     depth: Array
-    table: CountTable | None
+    table: CountTable | None  # of the later rays, for each length of a cluster
+    tail_depth: Array
+    tail_table: CountTable | None
+
+    def has_short_table(self) -> Array | bool:
+        """Whether a count could lie beyond the end of its table."""
+        is_short: Array | bool = False
+        for table in (self.table, self.tail_table):
+            if table is not None:
+                is_short |= table.is_too_short
+        return is_short
 
 
 class Clusters(NamedTuple):
@@ -70,8 +81,19 @@ def count_table(channel: Channel, depth: Number, size: int, padded: int) -> Coun
     if not isinstance(channel.ray_arrivals, Poisson) or is_gap_by_gap(channel):
         return None
     longest = lax.stop_gradient(channel.ray_rate * channel.ray_decay * depth)
-    laws = poisson.table(longest * jnp.arange(1, STEPS + 1) / STEPS, size, padded)
-    return CountTable(laws, longest + 5.5 * jnp.sqrt(longest) + 3 > size)
+    return _table(longest * jnp.arange(1, STEPS + 1, dtype=float) / STEPS, size, padded)
+
+
+def tail_table(channel: Channel, depth: Number, size: int, padded: int) -> CountTable | None:
+    """As `count_table`, for the rays of the diffuse tail."""
+    if (tail := channel.diffuse_tail) is None:
+        return None
+    return _table(lax.stop_gradient(jnp.reshape(tail.rate * tail.decay * depth, 1)), size, padded)
+
+
+def _table(means: Array, size: int, padded: int) -> CountTable:
+    most = means[-1] + 5.5 * jnp.sqrt(means[-1]) + 3  # a 23-bit draw reaches 5.3 deviations
+    return CountTable(poisson.table(means, size, padded), most > size)
 
 
 def draw_clusters(
@@ -81,7 +103,7 @@ def draw_clusters(
 
     Where rays are drawn gap by gap, only the opening one is counted here.
     """
-    key, channel, depth, table = params
+    key, channel, depth, table = params[:4]
     once, shape = partial(computed_once, opaque), (len(realization), number)
     index = before.clusters + jnp.arange(number, dtype=jnp.int32)
     is_first = index == 0
@@ -128,7 +150,7 @@ def draw_clusters(
             length = jnp.maximum(jnp.ceil(share * STEPS), 1).astype(jnp.int32) - 1
             return poisson.target(each(_ARRIVAL).bits()[1].reshape(shape), length)
 
-        rays = 1 + poisson.count_at(once(target), table.laws)
+        rays = 1 + poisson.count_at(once(target), table.distributions)
         span = longest * step / STEPS / jnp.where(rate > 0, channel.ray_rate, 1)
     elif isinstance(channel.ray_arrivals, Regular):
         rays = jnp.maximum(1, jnp.ceil(span * rate - 1e-3)).astype(jnp.int32)

@@ -30,12 +30,15 @@ def flag_held_parameters(channel: Channel) -> Channel:
 def flag_rates(channel: Channel) -> Channel:
     """`channel`, which now warns if it is differentiated in a rate, since bins hide the delays."""
     reason = "misses the rays that cross from one bin to the next. Use bandlimited_taps."
-    return _flag(channel, list(_RATES), reason)
+    names = [*_RATES, "delay_scale_spread"]
+    if channel.diffuse_tail is not None:
+        names.append("diffuse_tail.rate")
+    return _flag(channel, names, reason)
 
 
 def _flag(channel: Channel, names: list[str], reason: str) -> Channel:
     for name in names:
-        if is_traced(value := getattr(channel, name)):
+        if is_traced(value := attrgetter(name)(channel)):
             flagged = _flagged(value, f"The gradient in {name} {reason}")
             channel = eqx.tree_at(attrgetter(name), channel, flagged)
     return channel

@@ -16,7 +16,7 @@ from uwbjax.errors import InputError
 from uwbjax.model.arrivals import Poisson, Regular
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
-from uwbjax.numerics.sampling.random import LARGEST_EXPONENTIAL
+from uwbjax.numerics.sampling.random import LARGEST_EXPONENTIAL, LARGEST_NORMAL
 
 RISK = 1e-8  # the chance that a size proves too small, which costs a second compilation
 # A cluster's span is rounded up to one of this many lengths, so that its count of rays can be
@@ -36,6 +36,8 @@ class Truncation(NamedTuple):
     most_cluster_rays: int
     duration: float  # [ns]; no ray is later
     gap_by_gap: bool
+    tail_depth: float  # in the diffuse tail's decay times
+    most_tail_rays: int
 
 
 def truncation_of(channel: Channel, lost_energy: float, like: Channel | None = None) -> Truncation:
@@ -62,10 +64,27 @@ def truncation_of(channel: Channel, lost_energy: float, like: Channel | None = N
     # A count keeps the earliest clusters, which are the longest.
     typical = spans.mean() / spans.max() if later_clusters == in_depth else 1.0
     rays = 1 + cluster_rays + later_clusters * (1 + cluster_rays * typical)
+    duration, tail_depth, tail_rays = float((starts + spans).max()), _triangle(lost_energy), 0.0
+    if (tail := channel.diffuse_tail) is not None:
+        tail_rays = tail.rate * tail.decay * tail_depth
+        _limit(tail_rays, _MOST_CLUSTER_RAYS, "diffuse tail")
+        latest_first = starts[-1] if has_horizon and not channel.los else starts[0]
+        duration = max(duration, float(latest_first) + tail.decay * tail_depth)
+    if channel.delay_scale_spread is not None:
+        duration *= math.exp(channel.delay_scale_spread * LARGEST_NORMAL)
+    rays += tail_rays + (channel.direct_path is not None)
     _limit(rays, _MOST_RAYS, "realization")
-    clusters = 1 + later_clusters, 1 + _poisson_bound(later_clusters)
-    duration = float((starts + spans).max())
-    return Truncation(depth, *clusters, rays, most_cluster_rays, duration, is_gap_by_gap(channel))
+    return Truncation(
+        depth=depth,
+        clusters=1 + later_clusters,
+        most_clusters=1 + _poisson_bound(later_clusters),
+        rays=rays,
+        most_cluster_rays=most_cluster_rays,
+        duration=duration,
+        gap_by_gap=is_gap_by_gap(channel),
+        tail_depth=tail_depth,
+        most_tail_rays=_poisson_bound(tail_rays),
+    )
 
 
 def is_gap_by_gap(channel: Channel) -> bool:
@@ -84,6 +103,9 @@ def _concrete(channel: Channel, like: Channel | None) -> Channel:
             raise InputError("The sampler takes one channel. For a batch, use jax.vmap and like=.")
     if (channel.horizon is None) != (sizer.horizon is None):
         raise InputError("like= must have a horizon if the channel has one, and only then.")
+    for name in ("direct_path", "diffuse_tail", "delay_scale_spread"):
+        if getattr(channel, name) is not None and getattr(sizer, name) is None:
+            raise InputError(f"like= must have a {name} if the channel has one.")
     if is_traced(sizer):
         sizer = jax.lax.stop_gradient(sizer)  # under grad alone, this uncovers the values
     if is_traced(sizer):
@@ -105,7 +127,12 @@ def _depth(channel: Channel, lost_energy: float) -> float:
         shaped = channel.replace(fixed_energy=False, ray_decay_slope=None)
         plain = shaped.replace(rise=None, first_ray=None)
         allowed *= min(1, shaped.mean_energy() / plain.mean_energy())
-    return float(-1 - lambertw(-allowed / math.e, -1).real)
+    return _triangle(allowed)
+
+
+def _triangle(lost_energy: float) -> float:
+    """The depth d at which (1 + d)·exp(-d) is `lost_energy`."""
+    return float(-1 - lambertw(-float(lost_energy) / math.e, -1).real)
 
 
 def _ray_counts(channel: Channel, span: float) -> tuple[float, int]:

@@ -11,9 +11,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from uwbjax.model.shapes import DiffuseTail
 from uwbjax.numerics.sampling.loops import LANES, repeat, running_sum, set_window, window
 from uwbjax.numerics.sampling.random import Counter
 from uwbjax.simulate.engine.capacity import BLOCK
+from uwbjax.simulate.process import room
 from uwbjax.simulate.process.clusters import (
     Clusters,
     Progress,
@@ -35,6 +37,7 @@ class RayList(NamedTuple):
     delay: Float[Array, " places"]  # [ns]
     amplitude: Float[Array, " places"]  # at power 1, without shadowing
     phase: Float[Array, " places"] | None  # [turns]
+    cluster: Int[Array, " places"] | None  # if the output needs it
 
 
 class Listed(NamedTuple):
@@ -63,17 +66,67 @@ def list_rays(params: SamplerParams, realization: Array, rays: RayList | None) -
         listed = add(params, first, jax.tree.map(jnp.ravel, clusters), listed)
         return clusters.rays[0, -1] > 0, after, listed
 
-    start = jnp.bool(True), no_progress(1), Listed(rays, jnp.int32(0))
-    return lax.while_loop(lambda carry: carry[0], add_vector, start)[2]
+    direct, tail = params.channel.direct_path, params.channel.diffuse_tail
+    first_clustered = 0 if direct is None else 1  # the direct path comes first
+    start = jnp.bool(True), no_progress(1), Listed(rays, jnp.int32(first_clustered))
+    _, progress, listed = lax.while_loop(lambda carry: carry[0], add_vector, start)
+    if tail is not None:
+        listed = _add_tail(params, tail, realization, progress.first, listed, first_clustered)
+    if direct is not None and listed.rays is not None:
+        others = energy_of(listed, first_clustered).reshape(1, 1)
+        amplitude, phase = room.draw_direct_path(params, direct, realization.reshape(1, 1), others)
+        path = RayList(progress.first, amplitude, phase, jnp.zeros((1, 1), jnp.int32))
+        listed = listed._replace(rays=_written(listed.rays, [jnp.int32(0)], path))
+    return listed
+
+
+def count_blocks(rays: Array) -> Array:
+    """The blocks that so many `rays` take."""
+    return (rays + (BLOCK - 1)) // BLOCK
+
+
+def energy_of(listed: Listed, first: int = 0) -> Array:
+    """Σ amplitude² over the rays from the `first` on."""
+
+    def add_block(number: Array, total: Array) -> Array:
+        power = block_of(listed, number).amplitude[0] ** 2
+        return total + jnp.where(number * BLOCK + _IN_BLOCK >= first, power, 0)
+
+    return repeat(count_blocks(listed.total), add_block, jnp.zeros(BLOCK)).sum()
 
 
 def block_of(listed: Listed, number: Array) -> RayList:
     """The rays [1, BLOCK] of that block, with 0 where there is none."""
     exists = number * BLOCK + _IN_BLOCK < listed.total
-    return jax.tree.map(
-        lambda values: jnp.where(exists, window(values, number * BLOCK, BLOCK), 0)[None],
-        listed.rays,
-    )
+
+    def read(values: Array) -> Array:
+        padding = room.NO_CLUSTER if values.dtype.kind == "i" else 0
+        return jnp.where(exists, window(values, number * BLOCK, BLOCK), padding)[None]
+
+    return jax.tree.map(read, listed.rays)
+
+
+def _add_tail(
+    params: SamplerParams,
+    tail: DiffuseTail,
+    realization: Array,
+    start: Array,
+    listed: Listed,
+    first_clustered: int,
+) -> Listed:
+    """The diffuse rays, from the delay `start` [1, 1] on."""
+    count = room.draw_tail_count(params, realization.reshape(1, 1))[0, 0]
+    if listed.rays is None:
+        return Listed(None, listed.total + count)
+    scale = room.tail_scale(tail, energy_of(listed, first_clustered))
+
+    def add_block(number: Array, rays: RayList) -> RayList:
+        ray = number * BLOCK + _IN_BLOCK[None]
+        lag, amplitude, phase = room.draw_tail_rays(params, tail, realization, ray)
+        block = RayList(start + lag, scale * amplitude, phase, jnp.full_like(ray, room.NO_CLUSTER))
+        return _written(rays, [listed.total + number * BLOCK], block)
+
+    return Listed(repeat(count_blocks(count), add_block, listed.rays), listed.total + count)
 
 
 def _add_counted(
@@ -141,7 +194,7 @@ def _stacked(*of_blocks: Array) -> Array:
 def _drawn(params: SamplerParams, counter: Counter, own: Clusters) -> RayList:
     delay, amplitude = draw_rays(counter, params.channel, own)
     phase = draw_phases(counter) if params.channel.phase == "uniform" else None
-    return RayList(delay, amplitude, phase)
+    return RayList(delay, amplitude, phase, jnp.broadcast_to(counter.cluster, delay.shape))
 
 
 def _written(rays: RayList, places: list[Array], tile: RayList) -> RayList:
@@ -152,4 +205,6 @@ def _written(rays: RayList, places: list[Array], tile: RayList) -> RayList:
             values = set_window(values, place, blocks[number])
         return values
 
-    return jax.tree.map(written, rays, tile)
+    return jax.tree.map(
+        written, rays, tile._replace(cluster=None) if rays.cluster is None else tile
+    )

@@ -15,10 +15,18 @@ from jaxtyping import Array, Int, UInt
 
 from uwbjax.numerics.sampling.elementary import exp
 from uwbjax.numerics.sampling.loops import repeat, set_window, window
-from uwbjax.simulate.backends.cpu.listing import Listed, RayList, block_of, list_rays
+from uwbjax.simulate.backends.cpu.listing import (
+    Listed,
+    RayList,
+    block_of,
+    count_blocks,
+    energy_of,
+    list_rays,
+)
 from uwbjax.simulate.engine.capacity import BLOCK, ChunkCapacity
 from uwbjax.simulate.outputs.accumulator import Accumulator, ByRow, Rays, flat
 from uwbjax.simulate.process.clusters import SamplerParams, row_level
+from uwbjax.simulate.process.room import draw_delay_scale
 
 
 class Workspace(NamedTuple):
@@ -36,7 +44,9 @@ def scratch_shape(
 ) -> tuple[Any, Any]:
     """Of a workspace's last two fields. The list holds `capacity.blocks`, and an empty one."""
     places = flat((capacity.blocks + 1) * BLOCK)
-    rays = RayList(places, places, places if params.channel.phase == "uniform" else None)
+    phase = places if params.channel.phase == "uniform" else None
+    cluster = jax.ShapeDtypeStruct(places.shape, np.int32) if output.needs_clusters else None
+    rays = RayList(places, places, phase, cluster)
     scratch = output.scratch_shape() if isinstance(output, ByRow) else None
     return rays if output.needs_rays else None, scratch
 
@@ -51,7 +61,10 @@ def sample_chunk_sequential(
         (span, state, counts, rays, scratch), before = carry
         realization = first + row.astype(jnp.uint32)
         listed = list_rays(params, realization, rays)
-        add = partial(_added, output, listed, _scale(params, realization, listed), before)
+        stretch = None
+        if params.channel.delay_scale_spread is not None:
+            stretch = draw_delay_scale(params, realization[None, None])
+        add = partial(_added, output, listed, _scale(params, realization, listed), stretch, before)
         if isinstance(output, ByRow):
             sums = add(jnp.int32(0), _cleared(0, scratch[0], output.scratch_shape()[0]))
             state, scratch = output.close(state, (sums, scratch[1]), row)
@@ -66,16 +79,25 @@ def sample_chunk_sequential(
 
 
 def _added(
-    output: Accumulator, listed: Listed, scale: Array, before: Array, row: Array, state: Any
+    output: Accumulator,
+    listed: Listed,
+    scale: Array,
+    stretch: Array | None,
+    before: Array,
+    row: Array,
+    state: Any,
 ) -> Any:
     """The state with the rays of one row, which follow `before` others in the chunk."""
 
     def add_block(number: Array, state: Any) -> Any:
-        delay, amplitude, phase = block_of(listed, number)
+        delay, amplitude, phase, cluster = block_of(listed, number)
+        delay = delay if stretch is None else delay * stretch
         whose = row[None], number[None] * BLOCK, before + number[None] * BLOCK
-        return output.add(state, Rays(delay, amplitude * scale, phase, *whose, sequential=True))
+        return output.add(
+            state, Rays(delay, amplitude * scale, phase, cluster, *whose, sequential=True)
+        )
 
-    return repeat(_blocks(listed), add_block, state) if output.needs_rays else state
+    return repeat(count_blocks(listed.total), add_block, state) if output.needs_rays else state
 
 
 def _scale(params: SamplerParams, realization: Array, listed: Listed) -> Array:
@@ -95,15 +117,7 @@ def _cleared(row: Array | int, values: Array, one_row: jax.ShapeDtypeStruct) -> 
     return repeat(math.ceil(one_row.size / len(zeros)), clear, values)
 
 
-def _blocks(listed: Listed) -> Array:
-    return (listed.total + (BLOCK - 1)) // BLOCK
-
-
 def _root_energy(listed: Listed) -> Array:
     """Or 1 for a row that has none."""
-
-    def add_block(number: Array, total: Array) -> Array:
-        return total + block_of(listed, number).amplitude ** 2
-
-    energy = repeat(_blocks(listed), add_block, jnp.zeros((1, BLOCK))).sum()
+    energy = energy_of(listed)
     return jnp.sqrt(jnp.where(energy == 0, 1, energy))
