@@ -13,3 +13,10 @@ angle: null      # deg or rad
 decimal: null    # point or comma
 columns: null    # names for a table's columns, such as [freq_GHz,re,im]
 position: null   # what repeats share: file, folder, record, content, a column's name, or a count
+device: null     # dw1000 or dw3000: the taps are that chip's accumulator
+first_path: null # with device, the column of the chip's first-path index; it goes to delay 0
+carrier: null    # GHz; also the frequency at which a list of paths has its phases
+bandwidth: null  # GHz, of the radio
+gain: null       # calibrated if the level is the path gain, controlled if a gain control set it
+metadata: null   # a table with a row for each file or record: position, distance, labels
+distance: null   # the column or variable that holds each link's length

@@ -1,6 +1,6 @@
 """From raw arrays to the fields of valid measurements."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from uwbjax.errors import InputError
 from uwbjax.measured import grid, limits
+from uwbjax.measured.conventions.fields import as_text
 from uwbjax.measured.pdp.aliasing import wrap_notes
 from uwbjax.measured.repeats import grouping
 from uwbjax.measured.wording import UNITS, Caution, counted, listed
@@ -23,6 +24,8 @@ def validate_records(
     domain: str,
     has_phase: bool,
     position: ArrayLike | None,
+    distance: ArrayLike | None = None,
+    labels: Mapping[str, ArrayLike] | None = None,
     *,
     links: np.ndarray | None = None,
     name: Callable[[int], str] = "record {}".format,
@@ -41,13 +44,15 @@ def validate_records(
             f"axis; got {list(np.shape(values))}.{turned}"
         )
     limits.check_shape(*records.shape)
-    labels = _labels(position, len(records))
+    position = _positions(position, len(records))
+    distance = None if distance is None else _distances(distance, len(records))
+    texts = {str(key): _texts(key, given, len(records)) for key, given in (labels or {}).items()}
     records = _in_double(records, domain, has_phase)
     points, records, notes = grid.ordered(points, records, domain)
     kept, left_out = _usable(records, points, domain, name)
     records = records if kept.all() else records[kept]
     notes += left_out
-    if labels is None:
+    if position is None:
         known = np.arange(len(records)) if links is None else links[kept]
         index = np.flatnonzero(kept)
         groups, found = _grouped(
@@ -55,11 +60,17 @@ def validate_records(
         )
         notes += found
     else:
-        groups = grouping.factorize(labels[kept])
+        groups = grouping.factorize(position[kept])
     if domain == "frequency" and has_phase:
         notes += wrap_notes(points, records)
-    fields = {"values": _frozen(records), "axis": _frozen(points), "position": _frozen(groups)}
-    return fields | {"domain": domain, "has_phase": has_phase, "notes": tuple(notes)}
+    fields = {"values": frozen(records), "axis": frozen(points), "position": frozen(groups)}
+    return fields | {
+        "domain": domain,
+        "has_phase": has_phase,
+        "notes": tuple(notes),
+        "distance": None if distance is None else frozen(distance[kept]),
+        "labels": {key: frozen(t.view() if kept.all() else t[kept]) for key, t in texts.items()},
+    }
 
 
 def _numbers(given: ArrayLike, name: str) -> np.ndarray:
@@ -107,7 +118,27 @@ def _in_double(values: np.ndarray, domain: str, has_phase: bool) -> np.ndarray:
     return np.array(values, float, order="C")
 
 
-def _labels(position: ArrayLike | None, count: int) -> np.ndarray | None:
+def _distances(given: ArrayLike, count: int) -> np.ndarray:
+    distance = _numbers(given, "The distances")
+    if distance.shape not in ((), (count,)) or np.iscomplexobj(distance):
+        raise InputError(
+            f"distance must be a length in m, or one for each of {counted(count, 'record')}; got "
+            f"{distance.dtype}{list(distance.shape)}."
+        )
+    return np.broadcast_to(distance, count).astype(float)
+
+
+def _texts(name: str, given: ArrayLike, count: int) -> np.ndarray:
+    labels = np.asarray(given)
+    if labels.shape not in ((), (count,)):
+        raise InputError(
+            f"The label {name!r} must have one value, or one for each of "
+            f"{counted(count, 'record')}; got the shape {list(labels.shape)}."
+        )
+    return np.broadcast_to(as_text(np.atleast_1d(labels).copy()), count)
+
+
+def _positions(position: ArrayLike | None, count: int) -> np.ndarray | None:
     if position is None:
         return None
     if isinstance(position, str) and position == "record":
@@ -176,6 +207,7 @@ def _grouped(
     return groups, notes
 
 
-def _frozen(array: np.ndarray) -> np.ndarray:
+def frozen(array: np.ndarray) -> np.ndarray:
+    """`array`, made read-only."""
     array.flags.writeable = False
     return array

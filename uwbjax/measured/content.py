@@ -1,11 +1,16 @@
 """What readers hand on: named arrays whose meaning is open, and records whose meaning is known."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from uwbjax.errors import InputError
+
+Fields = dict[str, np.ndarray]  # numbers or text [records], by the name of their column
+
+CARRIER = "carrier_GHz"  # the field in which a reader states each record's carrier
+ROWS = "row of a file"  # the name of a dimension that is known to count records
 
 
 class StrayError(InputError):
@@ -55,7 +60,9 @@ class Records:
     """Values [records, points] on an axis in GHz or ns, as in `Measurements` but unchecked.
 
     `labels` [records] are the positions that the file states. With `is_complete`, records of
-    different labels are also known to be independent.
+    different labels are also known to be independent. Labels say nothing of another part's
+    records, unless each part `is_element` of one array of structs. A `device` is named by a
+    reader that has already used the chip's diagnostics.
     """
 
     values: np.ndarray
@@ -65,6 +72,9 @@ class Records:
     notes: tuple[str, ...] = ()
     labels: np.ndarray | None = None
     is_complete: bool = True
+    fields: Fields = field(default_factory=dict)
+    is_element: bool = False
+    device: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +88,8 @@ class Paths:
     notes: tuple[str, ...] = ()
     labels: np.ndarray | None = None
     is_complete: bool = True
+    fields: Fields = field(default_factory=dict)
+    is_element: bool = False
 
 
 Part = Records | Paths

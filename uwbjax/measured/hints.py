@@ -14,6 +14,8 @@ from uwbjax.errors import InputError, unknown
 FREQUENCY_UNITS = {"Hz": 1e-9, "kHz": 1e-6, "MHz": 1e-3, "GHz": 1.0, "THz": 1e3}
 DELAY_UNITS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3}
 
+TAP_SPACING = 1 / 0.9984  # ns, in the accumulator of a DW1000 or DW3000
+
 GROUPINGS = ("record", "file", "folder", "content")  # any other word names a column
 
 _CHOICES = {
@@ -23,7 +25,10 @@ _CHOICES = {
     "pair": ("ri", "ma", "db", "none"),
     "angle": ("deg", "rad"),
     "decimal": ("point", "comma"),
+    "device": ("dw1000", "dw3000"),
+    "gain": ("calibrated", "controlled"),
 }
+_HIGHEST = 400  # GHz; a carrier or a bandwidth above it was given in MHz or Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,13 @@ class Hints:
     decimal: str | None = None
     columns: tuple[str, ...] | None = None
     position: Any = None
+    device: str | None = None
+    first_path: str | None = None
+    carrier: float | None = None
+    bandwidth: float | None = None
+    gain: str | None = None
+    metadata: Any = None
+    distance: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
@@ -56,6 +68,10 @@ class Hints:
             domain = "frequency" if hints["unit"] in FREQUENCY_UNITS else "delay"
             if hints.setdefault("domain", domain) != domain:
                 raise InputError(f"The hint unit={hints['unit']} is no unit of {hints['domain']}.")
+        if "device" in hints:
+            if hints.setdefault("domain", "delay") != "delay":
+                raise InputError(f"A {hints['device']} records taps against delay, not frequency.")
+            hints.setdefault("step", TAP_SPACING)
         return cls(**hints)
 
 
@@ -75,6 +91,9 @@ def _checked(name: str, value: Any) -> Any:
         need(isinstance(value, numbers.Real) and math.isfinite(value), "a number, in GHz or ns")
         need(name == "start" or value != 0, "other than 0")
         return float(value)
+    if name in ("carrier", "bandwidth"):
+        need(isinstance(value, numbers.Real) and 0 < value < _HIGHEST, "a number, in GHz")
+        return float(value)
     if name == "points":
         need(isinstance(value, numbers.Integral) and int(value) > 1, "a whole number above 1")
     if name == "axis":
@@ -89,7 +108,7 @@ def _checked(name: str, value: Any) -> Any:
         value = value.split(",") if isinstance(value, str) else value
         need(isinstance(value, Sequence), "a list of names")
         return tuple(map(str, value))
-    return str(value) if name == "variable" else value
+    return str(value) if name in ("variable", "first_path") else value
 
 
 def parameter_name(row: int, column: int) -> str:

@@ -1,23 +1,24 @@
 """A campaign of channel measurements on one axis."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uwbjax.errors import InputError
 from uwbjax.measured import grid
-from uwbjax.measured.checks import validate_records
+from uwbjax.measured.checks import frozen, validate_records
+from uwbjax.measured.repeats.grouping import factorize
 from uwbjax.measured.wording import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measurements:
-    """Records of a channel on a common axis. Make them with `load` or a `from_` method.
+    """A measurement campaign: records of a channel on one axis of frequency or delay.
 
-    Those methods take values as [records, points] or [points], sort the axis, and leave out
-    records that are not finite or are all zero. Their `position` is a label for each record, or
-    "record" if all records are independent; without it, repeats are found from their content.
+    Make it with `load` or a `from_` method, which sort the axis and check the values.
 
     Attributes:
         values: [records, points]. Amplitudes (complex, or real and signed) if `has_phase`,
@@ -31,7 +32,15 @@ class Measurements:
         device: "dw1000" or "dw3000", if the files or a hint say so.
         carrier, bandwidth: [GHz] of the radio's channel, if the files say so.
         distance: [records] the length of each link [m], NaN where it is missing; or None.
-        labels: [records] of text, by the name of each column or grouping, such as "folder".
+        labels: [records] of text, by the name of each column. Records from files also have
+            "file" and "folder".
+        gain: what is known of the records' level. "calibrated": it is the path gain.
+            "controlled": a chip's gain control has changed it. None: unknown.
+
+    Example:
+        >>> data = uwb.Measurements.from_power_delay([0, 1, 2], [[1, 0.3, 0.1], [1, 0.5, 0.2]])
+        >>> data.values.shape, data.domain, data.independent_records
+        ((2, 3), 'delay', 2)
     """
 
     values: np.ndarray
@@ -46,34 +55,163 @@ class Measurements:
     bandwidth: float | None = None
     distance: np.ndarray | None = None
     labels: dict[str, np.ndarray] = field(default_factory=dict)
+    gain: str | None = None
 
     @classmethod
     def from_frequency_response(
-        cls, frequency: ArrayLike, values: ArrayLike, *, position: ArrayLike | None = None
+        cls,
+        frequency: ArrayLike,
+        values: ArrayLike,
+        *,
+        position: ArrayLike | None = None,
+        distance: ArrayLike | None = None,
+        labels: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
-        """Complex gains H against frequency [GHz]."""
-        return cls(**validate_records(frequency, values, "frequency", True, position))
+        """Measurements from complex sweeps H(f), as a network analyser gives them.
+
+        Args:
+            frequency: [points], in GHz.
+            values: [records, points] or [points]; complex linear gains.
+            position: a label for each record, equal among repeats of one channel; or "record" if
+                all are independent. Without it, repeats are found from their content.
+            distance: the length of each link [m], or one for all.
+            labels: a text or number for each record, or one for all, by the label's name.
+
+        Returns:
+            The campaign, without any record that is not finite or is all zero.
+
+        Example:
+            >>> f = np.linspace(3.1, 4.1, 201)
+            >>> h = np.exp(-2j * np.pi * np.outer([12.0, 20.0], f))
+            >>> uwb.Measurements.from_frequency_response(f, h, distance=[3.6, 6]).records
+            2
+        """
+        described = position, distance, labels
+        return cls(**validate_records(frequency, values, "frequency", True, *described))
 
     @classmethod
     def from_power_response(
-        cls, frequency: ArrayLike, power: ArrayLike, *, position: ArrayLike | None = None
+        cls,
+        frequency: ArrayLike,
+        power: ArrayLike,
+        *,
+        position: ArrayLike | None = None,
+        distance: ArrayLike | None = None,
+        labels: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
-        """Linear power |H|² against frequency [GHz]."""
-        return cls(**validate_records(frequency, power, "frequency", False, position))
+        """Measurements from sweeps with no phase, |H(f)|².
+
+        Args:
+            frequency: [points], in GHz.
+            power: [records, points] or [points]; linear power, not dB.
+            position: a label for each record, equal among repeats of one channel; or "record" if
+                all are independent. Without it, repeats are found from their content.
+            distance: the length of each link [m], or one for all.
+            labels: a text or number for each record, or one for all, by the label's name.
+
+        Returns:
+            The campaign, without any record that is not finite or is all zero.
+
+        Example:
+            >>> uwb.Measurements.from_power_response([3, 4, 5], [1, 0.2, 0.5]).has_phase
+            False
+        """
+        described = position, distance, labels
+        return cls(**validate_records(frequency, power, "frequency", False, *described))
 
     @classmethod
     def from_impulse_response(
-        cls, delay: ArrayLike, values: ArrayLike, *, position: ArrayLike | None = None
+        cls,
+        delay: ArrayLike,
+        values: ArrayLike,
+        *,
+        position: ArrayLike | None = None,
+        distance: ArrayLike | None = None,
+        labels: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
-        """Real or complex taps h against delay [ns]."""
-        return cls(**validate_records(delay, values, "delay", True, position))
+        """Measurements from channel impulse responses h(τ).
+
+        Args:
+            delay: [points], in ns.
+            values: [records, points] or [points]; real or complex linear amplitudes.
+            position: a label for each record, equal among repeats of one channel; or "record" if
+                all are independent. Without it, repeats are found from their content.
+            distance: the length of each link [m], or one for all.
+            labels: a text or number for each record, or one for all, by the label's name.
+
+        Returns:
+            The campaign, without any record that is not finite or is all zero.
+
+        Example:
+            >>> uwb.Measurements.from_impulse_response([0, 1, 2], [1, -0.5j, 0.1]).domain
+            'delay'
+        """
+        described = position, distance, labels
+        return cls(**validate_records(delay, values, "delay", True, *described))
 
     @classmethod
     def from_power_delay(
-        cls, delay: ArrayLike, power: ArrayLike, *, position: ArrayLike | None = None
+        cls,
+        delay: ArrayLike,
+        power: ArrayLike,
+        *,
+        position: ArrayLike | None = None,
+        distance: ArrayLike | None = None,
+        labels: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
-        """Linear power |h|² against delay [ns]."""
-        return cls(**validate_records(delay, power, "delay", False, position))
+        """Measurements from power delay profiles |h(τ)|².
+
+        Args:
+            delay: [points], in ns.
+            power: [records, points] or [points]; linear power, not dB.
+            position: a label for each record, equal among repeats of one channel; or "record" if
+                all are independent. Without it, repeats are found from their content.
+            distance: the length of each link [m], or one for all.
+            labels: a text or number for each record, or one for all, by the label's name.
+
+        Returns:
+            The campaign, without any record that is not finite or is all zero.
+
+        Example:
+            >>> data = uwb.Measurements.from_power_delay([0, 1], [1, 0.3], labels={"room": "lab"})
+            >>> data.labels["room"].tolist()
+            ['lab']
+        """
+        described = position, distance, labels
+        return cls(**validate_records(delay, power, "delay", False, *described))
+
+    def select(self, records: ArrayLike) -> Self:
+        """Some of the records, as a campaign of their own.
+
+        Args:
+            records: a boolean mask [records], or the indices of the records to keep.
+
+        Returns:
+            Those records with their distances and labels. Positions are numbered from 0 again.
+
+        Example:
+            >>> power, rooms = [[1, 0.3], [1, 0.5], [1, 0.1]], ["lab", "hall", "lab"]
+            >>> data = uwb.Measurements.from_power_delay([0, 1], power, labels={"room": rooms})
+            >>> data.select(data.labels["room"] == "lab").position.tolist()
+            [0, 1]
+        """
+        try:
+            given = records if isinstance(records, slice) else np.asarray(records)
+            index = np.atleast_1d(np.arange(self.records)[given]) if np.size(given) else np.zeros(0)
+        except IndexError as error:
+            raise InputError(
+                f"Select by a mask of {self.records} booleans, or by whole numbers below "
+                f"{self.records} ({error})."
+            ) from error
+        if index.ndim != 1 or not index.size:
+            raise InputError("The selection must be a vector, and keep at least one record.")
+        return replace(
+            self,
+            values=frozen(self.values[index]),
+            position=frozen(factorize(self.position[index])),
+            distance=None if self.distance is None else frozen(self.distance[index]),
+            labels={name: frozen(label[index]) for name, label in self.labels.items()},
+        )
 
     @property
     def records(self) -> int:

@@ -133,7 +133,10 @@ def scaled(
             raise InputError(f"The values of {title} are complex, so not data.scale={hints.scale}.")
         return values, True
     values = np.asarray(values, float)
-    scale = hints.scale or scale_of(values, name, title, domain, notes)
+    scale = hints.scale
+    if not scale and hints.device and name.part not in ("db", "power") and not (values < 0).any():
+        scale = "linear"
+    scale = scale or scale_of(values, name, title, domain, notes)
     if name.part == "db" and scale != "db":
         notes.append(Caution(f"The name of {title} says dB, but data.scale={scale} was followed."))
     if scale == "db":

@@ -14,6 +14,7 @@ from uwbjax.measured.content import Part, Records, StrayError
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.loading.discovery import Source, sources
 from uwbjax.measured.loading.merge import join
+from uwbjax.measured.loading.metadata import read_tables
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.readers.formats import read_file
 from uwbjax.measured.readers.objects import read_object
@@ -63,8 +64,10 @@ def load(path_or_paths: Any, **hints: Any) -> Measurements:
     parts: list[tuple[str, Part]] = []
     digests: dict[str, str] = {}
     failures: list[tuple[str, InputError]] = []
+    tables = read_tables(given.metadata, digests)
+    taken = set(map(os.path.abspath, digests))
     size = 0
-    for count, (name, item) in enumerate(_items(path_or_paths), 1):
+    for count, (name, item) in enumerate(_items(path_or_paths, taken), 1):
         limits.check_count(count, limits.MAX_FILES, "files")
         try:
             with np.errstate(all="ignore"):  # what overflows is left out later, and counted
@@ -81,7 +84,7 @@ def load(path_or_paths: Any, **hints: Any) -> Measurements:
         if before >> 26 != size >> 26:
             limits.check_bytes(size, "The campaign")
     left_out = _left_out(failures, len({name for name, _ in parts}), path_or_paths)
-    return join(parts, given, [*left_out, *_suspects(digests)], digests)
+    return join(parts, given, [*left_out, *_suspects(digests)], digests, tables)
 
 
 def _suspects(files: dict[str, str]) -> list[str]:
@@ -95,15 +98,14 @@ def _suspects(files: dict[str, str]) -> list[str]:
     return notes
 
 
-def _items(given: Any) -> Iterator[tuple[str, Any]]:
-    """Each file and each object, with the name that messages call it by."""
+def _items(given: Any, seen: set[str]) -> Iterator[tuple[str, Any]]:
+    """Each file and each object, with the name that messages call it by, unless `seen`."""
     is_rows = isinstance(given, list | tuple) and bool(given) and _is_numbers(given[0])
     is_many = isinstance(given, list | tuple | set | Iterator) and not is_rows
     given = sorted(given, key=str) if isinstance(given, set) else given
     items = list(given) if is_many else [given]
     if not items:
         raise InputError("Name at least one file or folder to read.")
-    seen = set()
     for index, item in enumerate(items):
         if not isinstance(item, str | os.PathLike):
             yield f"The {type(item).__name__}" + (f" at index {index}" if is_many else ""), item

@@ -50,7 +50,15 @@ def sampled(lists: list[Paths], hints: Hints) -> list[Records]:
     sample = _response if domain == "frequency" else _taps
     return [
         Records(
-            sample(p, axis), axis, domain, p.has_phase, (*p.notes, *notes), p.labels, p.is_complete
+            sample(p, axis),
+            axis,
+            domain,
+            p.has_phase,
+            (*p.notes, *notes),
+            p.labels,
+            p.is_complete,
+            p.fields,
+            p.is_element,
         )
         for p in lists
     ]

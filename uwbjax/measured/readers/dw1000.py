@@ -3,16 +3,14 @@
 import re
 
 import numpy as np
-from scipy import fft
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Records
+from uwbjax.measured.content import Fields, Records
+from uwbjax.measured.conventions import chips
 from uwbjax.measured.wording import Caution, counted, listed
 
-TAP_SPACING = 1 / 0.9984  # ns
-
-_LENGTHS = (992, 1016)  # one preamble symbol, at 16 and at 64 MHz PRF
-_LEAD = 700  # taps before the first path; the receiver keeps them free of the channel
+_MODE = re.compile(r"Mode:.{0,20}Chan +([0-9]{1,2})\b")
+_RANGE = re.compile(r".{0,40}ToF:.{0,40}? Dist: *(-?[0-9]{1,6}[.,][0-9]+) m")
 _TAPS = re.compile(r"(?: *-?[0-9]{1,6} *, *-?[0-9]{1,6} *\n)*")
 _FIELDS = re.compile(r"RX OK.*?HLP\( *([0-9]{1,4}(?:[.,][0-9]+)?)\).*?PSC\( *([0-9]{1,5})\)")
 
@@ -26,17 +24,33 @@ def is_log(lines: list[str]) -> bool:
 def read(lines: list[str]) -> Records:
     """The records of one link: each divided by its PSC, with its first path (HLP) at delay 0."""
     taps, first_path, symbols, notes = accumulators(lines)
-    count = taps.shape[1]
-    # The accumulator spans one period of the preamble, so a circular shift loses nothing. Being
-    # twice oversampled, it can be shifted by fractions of a tap.
-    ramp = np.exp(2j * np.pi * fft.fftfreq(count) * (first_path - _LEAD)[:, None])
-    values = fft.ifft(fft.fft(taps) * ramp) / symbols[:, None]
+    values, delay = chips.align_rings(taps, first_path)
     notes.append(
         "Read DW1000 logs: each record is divided by its PSC and has its first path (HLP) at "
         "delay 0, and the records of one log share a position."
     )
-    delay = (np.arange(count) - _LEAD) * TAP_SPACING
-    return Records(values, delay, "delay", True, tuple(notes), np.zeros(len(values), int), False)
+    fields = {"HLP": first_path, "PSC": symbols} | _link_fields(lines, len(taps), notes)
+    link = np.zeros(len(taps), int)
+    values /= symbols[:, None]
+    return Records(values, delay, "delay", True, tuple(notes), link, False, fields, device="dw1000")
+
+
+def _link_fields(lines: list[str], count: int, notes: list[str]) -> Fields:
+    """The radio channel and the ranging result of a log, for each of its records."""
+    fields: Fields = {}
+    remarks = [line for line in lines if len(line) > 16]  # longer than any tap
+    channels = sorted({int(match[1]) for match in map(_MODE.match, remarks) if match})
+    if len(channels) > 1:
+        raise InputError(f"The log mixes the radio channels {listed(channels)}. Split it at Mode.")
+    if channels:
+        fields["radio_channel"] = np.full(count, channels[0])
+    if ranges := [float(m[1].replace(",", ".")) for m in map(_RANGE.match, remarks) if m]:
+        fields["distance_m"] = np.full(count, np.median(ranges))
+        notes.append(
+            "The field distance_m is the median ranging result of each log, which reads long "
+            "where the direct path is blocked."
+        )
+    return fields
 
 
 def accumulators(lines: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
@@ -71,7 +85,7 @@ def accumulators(lines: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
 
 def _record(header: str, block: list[str]) -> tuple[np.ndarray, float, int] | None:
     fields, declared = _FIELDS.match(header[:400]), block[0].split()[-1]
-    if not fields or declared not in map(str, _LENGTHS):
+    if not fields or declared not in map(str, chips.RING_LENGTHS):
         return None
     # A last line with no line end counts: a log that is cut after a record ends so.
     rows = _TAPS.match("\n".join(filter(str.strip, block[1:])) + "\n")[0]  # type: ignore[index]

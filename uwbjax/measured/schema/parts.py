@@ -29,6 +29,7 @@ from uwbjax.measured.schema.signals import named
 from uwbjax.measured.wording import Caution
 
 _ONLY_FOR_OPEN_FORMATS = ("variable", "axis", "unit", "scale", "pair", "angle", "columns")
+_FEWEST_TAPS = 8
 
 
 def parts_of(content: Content, hints: Hints) -> list[Part]:
@@ -47,6 +48,8 @@ def parts_of(content: Content, hints: Hints) -> list[Part]:
     except InputError as error:  # what the reader left out may be the very cause
         cautions = [note for note in content.notes if isinstance(note, Caution)]
         raise type(error)(" ".join([str(error), *cautions])) from error
+    if hints.device and all(isinstance(p, Records) and len(p.axis) < _FEWEST_TAPS for p in parts):
+        raise StrayError(f"It holds too few taps for the accumulator of a {hints.device}.")
     return with_notes(parts, content.notes)
 
 

@@ -1,0 +1,118 @@
+"""Tables that stand beside the records, matched to them by file or row by row."""
+
+import hashlib
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured.content import Fields
+from uwbjax.measured.conventions.names import parse, vocabulary
+from uwbjax.measured.loading.discovery import sources
+from uwbjax.measured.readers.tabular.metadata import metadata_of, read_metadata
+from uwbjax.measured.wording import Caution, counted, listed
+
+_NAMES_FILES = re.compile(r"(?i)file|log|path|name")
+_NUMBERS_FILES = vocabulary("id log name no nr number link run measurement")
+
+
+def read_tables(given: Any, digests: dict[str, str]) -> dict[str, Fields]:
+    """The tables that the hint `metadata` gives, by their names. Files join the `digests`."""
+    is_many = isinstance(given, list | tuple) and not all(isinstance(g, Mapping) for g in given)
+    tables = {}
+    for index, item in enumerate([] if given is None else given if is_many else [given]):
+        name = f"metadata {index + 1}" if is_many else "metadata"
+        found = sources(os.fspath(item)) if isinstance(item, str | os.PathLike) else None
+        try:
+            if found is None:
+                tables[name] = metadata_of(item)
+                continue
+            source, *others = found
+            name, content = source.name, source.read()
+            if others:
+                raise InputError("data.metadata must name a table, not a folder or a pattern.")
+            tables[name] = read_metadata(content)
+            digests[name] = hashlib.sha256(content).hexdigest()
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+    return tables
+
+
+def match_rows(name: str, table: Fields, counts: dict[str, int], notes: list[str]) -> Fields:
+    """A table's fields for each record, given the number of records in each file."""
+    rows, total = len(next(iter(table.values()))), sum(counts.values())
+    key, found = _key_column(table, counts, rows == total)
+    if key is not None:
+        notes.append(f"Matched the rows of {name} to the files by their column {key!r}.")
+        if lacking := [file for file in counts if file not in found]:
+            notes.append(Caution(f"{name} has no row for {listed(lacking)}."))
+        for file, own in found.items():
+            if len(own) not in (1, counts[file]):
+                raise InputError(
+                    f"{name} has {counted(len(own), 'row')} for {file}, which holds "
+                    f"{counted(counts[file], 'record')}. Give one row, or one for each record."
+                )
+        row = np.concatenate([np.resize(found.get(f, [rows]), n) for f, n in counts.items()])
+        return {column: np.append(cells, "")[row] for column, cells in table.items()}
+    if rows not in (total, len(counts)):
+        raise InputError(
+            f"{name} has {counted(rows, 'row')}, but there are {counted(total, 'record')} in "
+            f"{counted(len(counts), 'file')}, and no column names those files. Give a row for "
+            "each record, or add a column called file."
+        )
+    note = f"Matched the rows of {name} to the {'records' if rows == total else 'files'} in order"
+    if len(counts) > 1:
+        notes.append(Caution(f"{note}: {listed(counts, 3)}. A column called file would be safer."))
+    else:
+        notes.append(f"{note}.")
+    repeats = 1 if rows == total else list(counts.values())
+    return {column: np.repeat(cells, repeats) for column, cells in table.items()}
+
+
+def _key_column(
+    table: Fields, counts: dict[str, int], could_be_records: bool
+) -> tuple[str | None, dict[str, list[int]]]:
+    """The column that names the most files, and the rows of each file that it names."""
+    spellings = {file: _spellings(file) for file in counts}
+    best: tuple[str | None, dict[str, list[int]]] = None, {}
+    ranked = sorted(table, key=lambda column: not _NAMES_FILES.search(column))
+    shared = 0
+    for column in ranked:
+        rows = defaultdict(list)
+        for row, cell in enumerate(table[column].tolist()):
+            rows[_plain(cell)].append(row)
+        # Numbers, such as an anchor's or a distance, may equal the names of files by chance.
+        if all(cell.isdigit() for cell in rows if cell) and "file" not in column.lower():
+            counts_records = could_be_records and len(counts) < len(rows)
+            is_unique = all(len(own) == 1 for own in rows.values())
+            if counts_records or not (is_unique and parse(column).words & _NUMBERS_FILES):
+                continue
+        named = {f: next((s for s in spellings[f] if s in rows), None) for f in counts}
+        found = {file: rows[spelling] for file, spelling in named.items() if spelling}
+        if len(found) > len(best[1]):
+            best = column, found
+            shared = len(found) - len({named[file] for file in found})
+    if best[0] is not None and shared:
+        raise InputError(
+            f"Files in different folders have one name, so the column {best[0]!r} of the metadata "
+            "cannot tell them apart. Write the folder there too, as in los/1.log."
+        )
+    return best
+
+
+def _spellings(file: str) -> list[str]:
+    """The ways to name a file, from its whole path down to its stem."""
+    parts = PurePath(os.path.abspath(file)).parts  # noqa: PTH100
+    tails = [PurePath(*parts[start:]) for start in range(len(parts))]
+    stems = [(tail, tail.with_suffix(""), tail.with_suffix("").with_suffix("")) for tail in tails]
+    return [_plain(str(spelling)) for ways in stems for spelling in ways]
+
+
+def _plain(name: str) -> str:
+    name = name.replace("\\", "/").removeprefix("./").casefold()
+    return name.lstrip("0") or "0" if name.isdigit() else name

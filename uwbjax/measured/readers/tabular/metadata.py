@@ -1,0 +1,100 @@
+"""A table that describes records or files. Its cells stay text, so that a label 007 is not 7."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from uwbjax.errors import InputError
+from uwbjax.measured.content import Fields
+from uwbjax.measured.conventions.fields import as_text
+from uwbjax.measured.loading.discovery import open_zip, parsing
+from uwbjax.measured.readers import text
+
+
+def read_metadata(content: bytes) -> Fields:
+    """The columns of a text table, or of a workbook's first sheet, under their header."""
+    rows = _sheet_rows(content) if content.startswith(b"PK") else _text_rows(content)
+    rows = [(line, [cell.strip() for cell in row]) for line, row in rows]
+    rows = [(line, row) for line, row in rows if any(row)]
+    widths = Counter(sum(map(bool, row)) > 1 for _, row in rows)
+    while rows and widths[True] > widths[False] and sum(map(bool, rows[0][1])) == 1:
+        if len(rows[0][1]) == 2 and not rows[0][1][0]:  # pandas leaves its index unnamed
+            break
+        rows.pop(0)  # a title
+    if len(rows) < 2:
+        raise InputError("It must hold a header, and a row for each file or record.")
+    (_, header), *body = rows
+    for line, row in body:
+        if any(row[len(header) :]):
+            raise InputError(f"Line {line} has {len(row)} cells, but the header {len(header)}.")
+        row += [""] * (len(header) - len(row))
+    names = [name or f"column {index + 1}" for index, name in enumerate(header)]
+    if len(set(names)) < len(names):
+        raise InputError(f"Two columns are called {Counter(names).most_common(1)[0][0]!r}.")
+    columns = {name: np.array([row[i] for _, row in body]) for i, name in enumerate(names)}
+    return {n: c for (n, c), own in zip(columns.items(), header, strict=True) if own or any(c)}
+
+
+def metadata_of(table: Any) -> Fields:
+    """The columns of a DataFrame, of a dictionary of columns, or of a list of rows."""
+    if hasattr(table, "reset_index"):
+        table = table.reset_index() if any(table.index.names) else table
+        table = {
+            name: column.astype(object).where(column.notna()) for name, column in table.items()
+        }
+    elif isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
+        names = dict.fromkeys(name for row in table for name in row)
+        table = {name: [row.get(name) for row in table] for name in names}
+    if not isinstance(table, Mapping) or not all(np.ndim(c) == 1 for c in table.values()):
+        raise InputError("It must be a file, a DataFrame or a dictionary of columns.")
+    fields = {str(name): np.array(list(map(_word, cells)), str) for name, cells in table.items()}
+    if len({len(column) for column in fields.values()}) != 1:
+        raise InputError("Its columns must all have one length.")
+    return fields
+
+
+def _word(cell: Any) -> str:
+    if isinstance(cell, float):
+        return str(as_text(np.array([cell]))[0])
+    return "" if cell is None else str(cell)
+
+
+def _text_rows(content: bytes) -> list[tuple[int, list[str]]]:
+    if (lines := text.lines_of(content)) is None:
+        raise InputError("It is neither a text table nor an Excel workbook.")
+    lines = ["" if line.startswith(("# ", "sep=")) else line for line in lines]
+    some = [line for line in lines if line.strip()][:50]
+
+    def fitness(separator: str) -> int:
+        """The lines that have the commonest number of cells, if that is two or more."""
+        rows = csv.reader(some, delimiter=separator, skipinitialspace=True)
+        counts = Counter(len(row) for row in rows if len(row) > 1)
+        return max(counts.values(), default=0)
+
+    with parsing("table"):
+        separator = max("\t;,|", key=fitness)
+        # Commas under a header that has none are the decimal marks of a single column.
+        is_decimal = all(re.fullmatch(r"\d+(,\d+)?", line.strip()) for line in some[1:])
+        if not fitness(separator) or (is_decimal and "," not in some[0]):
+            separator = " " if fitness(" ") == len(some) else "\t"
+        reader = csv.reader(
+            (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True
+        )
+        return [(reader.line_num, row) for row in reader]
+
+
+def _sheet_rows(content: bytes) -> list[tuple[int, list[str]]]:
+    import openpyxl  # only here, so that a run starts quickly
+
+    open_zip(content)  # checks the unpacked size
+    with parsing("workbook"):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        sheet = next(sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
+        sheet.reset_dimensions()
+        rows = enumerate(sheet.iter_rows(values_only=True), 1)
+        return [(number, list(map(_word, row))) for number, row in rows]
