@@ -29,12 +29,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return the exit status: 1 for failed work, 2 for a user's mistake."""
     command, *words = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        if answer := _answer(command, words):
-            print(answer)
+        if answer := _help_text(command, words):
+            terminal.say(answer)
         else:
-            _start(command, words)
+            _run_hydra(command, words)
     except HydraException as error:
-        return _refuse(_explained(error, command))
+        return _refuse(_translate_hydra_error(error, command))
     except (InputError, OmegaConfBaseException, OSError) as error:
         return _refuse(error)
     except SystemExit as stop:
@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _start(command: str, words: list[str]) -> None:
+def _run_hydra(command: str, words: list[str]) -> None:
     selection = f"study={words.pop(0)}" if command == "study" else f"task={command}"
     arguments = hydra_arguments(selection, words)
     if len(actions := _ACTIONS & {_SHORT_FLAGS.get(word, word) for word in arguments}) > 1:
@@ -58,10 +58,10 @@ def _start(command: str, words: list[str]) -> None:
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
         mock.patch.object(Plugins, "instantiate_sweeper", ResumingSweeper),
     ):
-        hydra.main("pkg://uwbjax.conf", "config", version_base="1.3")(_run)()
+        hydra.main("pkg://uwbjax.conf", "config", version_base="1.3")(_run_job)()
 
 
-def _run(composed: DictConfig) -> None:
+def _run_job(composed: DictConfig) -> None:
     from uwbjax.tasks.common.runner import in_sweep, resolved, run_task
 
     folder = Path(HydraConfig.get().runtime.output_dir)
@@ -89,7 +89,7 @@ def _refuse(error: Exception) -> int:
     return 2
 
 
-def _explained(error: HydraException, command: str) -> Exception:
+def _translate_hydra_error(error: HydraException, command: str) -> Exception:
     """Hydra's complaints in the product's terms. Its advice to add a key would hide a typo."""
     text = str(error)
     if isinstance(error, OverrideParseException):
@@ -99,7 +99,7 @@ def _explained(error: HydraException, command: str) -> Exception:
     if "Ambiguous value for argument" in text:
         return InputError("Commas make a sweep: add -m. For a list, use brackets: key=[1,2].")
     if missing := re.search(r"Could not find '(study|launcher|runtime)/(.*)'", text):
-        return unknown(missing[1], missing[2], _configs(missing[1]))
+        return unknown(missing[1], missing[2], _read_configs(missing[1]))
     if not (key := re.match(r"Could not override '(.*)'\.", text)):
         return error
     if key[1] == "inputs":
@@ -107,42 +107,42 @@ def _explained(error: HydraException, command: str) -> Exception:
     return InputError(f"There is no key {key[1]!r}. `uwbjax {command} --help` lists the keys.")
 
 
-def _answer(command: str, words: list[str]) -> str | None:
+def _help_text(command: str, words: list[str]) -> str | None:
     """The text for a command that asks a question; None for one that asks for work."""
-    tasks = _configs("task")
+    tasks = _read_configs("task")
     if command == "--version":
         return f"uwbjax {metadata.version('uwbjax')}"
     if command in _HELP:
         study = ("Run a ready study; without a name, list them.", "uwbjax study positions")
         return (
             "Usage: uwbjax TASK [FILE or FOLDER ...] [key=value ...] [-m] [--each]\n\n"
-            f"{_listing({**_headings(tasks), 'study': study})}\n\n"
+            f"{_format_listing({**_summaries(tasks), 'study': study})}\n\n"
             "-m sweeps over values with commas, and --each over the files or folders.\n"
             "`uwbjax TASK --help` lists a task's keys."
         )
     if command == "study":
-        studies = _configs("study")
+        studies = _read_configs("study")
         if not words or words[0] in _HELP:
-            return _listing(_headings(studies))
+            return _format_listing(_summaries(studies))
         return studies.get(words[0]) if _HELP & set(words) else None
     if command not in tasks:
         raise unknown("task", command, [*tasks, "study"])
-    return _keys(tasks[command]) if _HELP & set(words) else None
+    return _format_keys(tasks[command]) if _HELP & set(words) else None
 
 
-def _configs(group: str) -> dict[str, str]:
+def _read_configs(group: str) -> dict[str, str]:
     """The text of each config in a group, by name."""
     package = "uwbjax.experiments" if group == "study" else "uwbjax.conf"
     files = sorted(resources.files(package).joinpath(group).iterdir(), key=str)
     return {f.name[:-5]: f.read_text(encoding="utf-8") for f in files if f.name.endswith(".yaml")}
 
 
-def _headings(configs: dict[str, str]) -> dict[str, tuple[str, ...]]:
+def _summaries(configs: dict[str, str]) -> dict[str, tuple[str, ...]]:
     """Each config's summary and example: the two comments after its package line."""
     return {name: tuple(x[2:] for x in text.splitlines()[1:3]) for name, text in configs.items()}
 
 
-def _listing(headings: dict[str, tuple[str, ...]]) -> str:
+def _format_listing(headings: dict[str, tuple[str, ...]]) -> str:
     width = 2 + max(map(len, headings))
     return "\n".join(
         f"{name:<{width}}{summary}\n{'':<{width}}  {example}"
@@ -150,11 +150,13 @@ def _listing(headings: dict[str, tuple[str, ...]]) -> str:
     )
 
 
-def _keys(config: str) -> str:
+def _format_keys(config: str) -> str:
     """A task's keys and its groups', with their comments, which Hydra's own help would drop."""
     own = re.sub(r"(?m)^(# @package|defaults:|  - |task:|runtime:).*\n", "", config)
-    groups = {name: _configs(name)["default"] for name in re.findall(r"- /(\w+): default", config)}
-    groups["runtime"] = _configs("runtime")["default"]
+    groups = {
+        name: _read_configs(name)["default"] for name in re.findall(r"- /(\w+): default", config)
+    }
+    groups["runtime"] = _read_configs("runtime")["default"]
     if precision := re.search(r"(?m)^runtime:.*(precision: \w+)", config):
         groups["runtime"] = re.sub(r"precision: \w+", precision[1], groups["runtime"])
     blocks = (f"{name}:\n" + re.sub(r"(?m)^(?=.)", "  ", text) for name, text in groups.items())

@@ -1,7 +1,8 @@
 """What every task shares: its runtime, its folder and its `result.json`.
 
 A task is a module here with `run(config, folder) -> Outcome`, and a config of the same name in
-`conf/task/`. It writes its arrays and figures into `folder` and prints its table.
+`conf/task/`. It writes its arrays and figures into `folder` and prints its table through
+`terminal`, which holds it back until `result.json` is written.
 """
 
 import hashlib
@@ -52,14 +53,15 @@ def resolved(composed: DictConfig) -> Config:
     return config
 
 
+@terminal.deferred()
 def run_task(config: Config, folder: Path) -> Outcome:
-    """Run the task that `config` names, and write its result into `folder`."""
+    """Run the task that `config` names, write its result into `folder`, and only then print."""
     # A run that fails must not leave an earlier run's result looking like its own.
     (folder / "result.json").unlink(missing_ok=True)
     seed = whole_number(config["seed"], "seed", high=2**32 - 1)
     settings = dict(config["runtime"])
-    channel_files = _channel_files(config)  # before the task, which may write over one
-    with _collected_warnings(settings) as raised:
+    channel_files = _hash_channel_files(config)  # before the task, which may write over one
+    with _collect_warnings(settings) as raised:
         settings["cache"] = runtime.cache_folder(settings["cache"])
         with runtime.applied(settings):
             task = importlib.import_module(f"uwbjax.tasks.{config['task']}")
@@ -89,12 +91,12 @@ def whole_number(value: Any, name: str, low: int = 0, high: float = float("inf")
     return value
 
 
-def _channel_files(config: Config) -> dict[str, str]:
+def _hash_channel_files(config: Config) -> dict[str, str]:
     """The SHA-256 of each file that a config names as a channel, at any depth."""
     found: dict[str, str] = {}
     for key, value in config.items():
         if isinstance(value, dict):
-            found |= _channel_files(value)
+            found |= _hash_channel_files(value)
         elif key in ("base", "truth") and isinstance(value, str):
             with suppress(OSError, ValueError):  # a preset, or a file that its reader will refuse
                 if Path(value).is_file():
@@ -104,7 +106,7 @@ def _channel_files(config: Config) -> dict[str, str]:
 
 
 @contextmanager
-def _collected_warnings(settings: Config) -> Iterator[list[str]]:
+def _collect_warnings(settings: Config) -> Iterator[list[str]]:
     """Collect the product's warnings for the result, and show the others as usual."""
     raised: list[str] = []
     with warnings.catch_warnings():

@@ -19,7 +19,8 @@ def run_point(composed: DictConfig, folder: Path) -> None:
     """Run the task and record how it ended. What it prints goes to the point's log."""
     remove_scratch(folder)
     record = Record("started")
-    with (folder / LOG_FILE).open("w", encoding="utf-8") as log, redirect_stdout(log):
+    log = (folder / LOG_FILE).open("w", encoding="utf-8", errors="backslashreplace")
+    with log, redirect_stdout(log):
         try:
             config = resolved(composed)
             record = record._replace(fingerprint=fingerprint(config))
