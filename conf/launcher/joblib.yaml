@@ -6,4 +6,4 @@ defaults:
 hydra:
   mode: MULTIRUN
   launcher:
-    n_jobs: -1  # one for each core
+    n_jobs: -1  # one for each GPU, or without any, for each core

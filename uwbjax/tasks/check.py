@@ -1,5 +1,6 @@
 """Check the sampler, the theory and the fit on a device, and time them beside the CPU."""
 
+import platform
 import time
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +16,7 @@ from uwbjax.fit.identify import identify
 from uwbjax.measured.measurements import Measurements
 from uwbjax.model.presets import preset
 from uwbjax.numerics.runtime import devices
+from uwbjax.provenance import versions
 from uwbjax.report import terminal
 from uwbjax.tasks.common import runtime
 from uwbjax.tasks.common.runner import Config, Outcome, whole_number
@@ -39,7 +41,7 @@ def run(config: Config, folder: Path) -> Outcome:
     with terminal.progress() as progress:
         progress("Sampler", 0)
         responses, sampler_time = _timed(partial(_responses, seed, count))
-        checks = _of_sampler(seed, responses)
+        checks = _check_sampler(seed, responses)
         progress("Theory", 0.1)
         rates, theory_time = _timed(_error_rates)
         with runtime.applied(on_cpu | {"precision": "float64"}):
@@ -49,15 +51,21 @@ def run(config: Config, folder: Path) -> Outcome:
         fit = partial(_fit, responses[:_POSITIONS], config["method"], seed)
         found, fit_time = _timed(fit)
         truth = np.log([getattr(preset("set_a"), name) for name in _FITTED])
-        checks.append(Check("fit against the truth, in half intervals", _apart(found, truth), 2))
+        checks.append(
+            Check(
+                "fit against the truth, in half-widths of its 95 % interval",
+                _error_in_half_widths(found, truth),
+                2,
+            )
+        )
 
         times = {"sampler": [sampler_time], "theory": [theory_time], "fit": [fit_time]}
         local = devices.local()
         if not devices.on_cpu():
             progress("The same on the CPU", 0.6)
             with runtime.applied(on_cpu):
-                checks += _beside_cpu(seed, responses, fit, found, times)
-    return _reported(checks, times, f"{len(local)} × {local[0].device_kind}")
+                checks += _compare_with_cpu(seed, responses, fit, found, times)
+    return _report(checks, times, f"{len(local)} × {local[0].device_kind}")
 
 
 def _responses(seed: int, count: int) -> np.ndarray:
@@ -78,7 +86,7 @@ def _fit(responses: np.ndarray, method: str, seed: int) -> np.ndarray:
     return np.log(np.array([[each.estimate, each.low, each.high] for each in found], float))
 
 
-def _of_sampler(seed: int, responses: np.ndarray) -> list[Check]:
+def _check_sampler(seed: int, responses: np.ndarray) -> list[Check]:
     channel = preset("set_a")
     paths = simulate.paths(jax.random.key(seed), channel, _SUMMED)
     phases = (np.outer(np.asarray(delay, float), _FREQUENCY) for delay in paths.delay)
@@ -86,14 +94,14 @@ def _of_sampler(seed: int, responses: np.ndarray) -> list[Check]:
     sums = np.array([g @ np.exp(-2j * np.pi * p) for g, p in zip(gains, phases, strict=True)])
     error = _row_errors(responses[:_SUMMED], sums).max()
     power = np.mean(np.abs(responses) ** 2, axis=1, dtype=float)
-    deviation = abs(power.mean() - float(channel.mean_energy())) / power.std() * len(power) ** 0.5
+    z_score = abs(power.mean() - float(channel.mean_energy())) / power.std() * len(power) ** 0.5
     return [
         Check("responses against NumPy's sums of their paths, relative", error, 1e-3),
-        Check("mean power against the theory, in standard errors", deviation, 5),
+        Check("mean power against the theory, in standard errors", z_score, 5),
     ]
 
 
-def _beside_cpu(
+def _compare_with_cpu(
     seed: int,
     responses: np.ndarray,
     fit: Callable[[], np.ndarray],
@@ -107,10 +115,14 @@ def _beside_cpu(
     for known, spent in zip(times.values(), seconds, strict=True):
         known.append(spent)
     # Rounding may tip a rare draw to one path more or less.
-    unlike = float(np.mean(~(_row_errors(responses, drawn) < 1e-3)))
+    differing = float(np.mean(~(_row_errors(responses, drawn) < 1e-3)))
     return [
-        Check("share of responses unlike the CPU's", unlike, 0.01),
-        Check("fit against the CPU's, in half intervals", _apart(found, fitted[:, 0]), 0.5),
+        Check("fraction of responses that differ from the CPU's", differing, 0.01),
+        Check(
+            "fit against the CPU's, in half-widths of its 95 % interval",
+            _error_in_half_widths(found, fitted[:, 0]),
+            0.5,
+        ),
     ]
 
 
@@ -118,7 +130,7 @@ def _row_errors(found: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return np.linalg.norm(found - expected, axis=1) / np.linalg.norm(expected, axis=1)
 
 
-def _apart(found: np.ndarray, other: np.ndarray) -> float:
+def _error_in_half_widths(found: np.ndarray, other: np.ndarray) -> float:
     estimate, low, high = found.T
     return np.max(2 * np.abs(estimate - other) / (high - low))
 
@@ -130,12 +142,15 @@ def _timed(job: Callable[[], Any]) -> tuple[Any, float]:
     return job(), time.perf_counter() - start
 
 
-def _reported(checks: list[Check], times: dict[str, list[float]], device: str) -> Outcome:
+def _report(checks: list[Check], times: dict[str, list[float]], device: str) -> Outcome:
     rows = [(what, float(error), limit, bool(error <= limit)) for what, error, limit in checks]
+    failed = [what for what, *_, passed in rows if not passed]
+    terminal.say(f"{len(rows) - len(failed)} of {len(rows)} checks passed on {device}.")
     terminal.table(["check", "error", "limit", "passed"], rows)
     columns = [device, "CPU"][: len(times["fit"])]
     terminal.table(["seconds", *columns], ([name, *spent] for name, spent in times.items()))
-    failed = [what for what, *_, passed in rows if not passed]
+    software = ", ".join(f"{name} {version}" for name, version in versions().items())
+    terminal.say(f"{software}, on {platform.system()} {platform.machine()}")
     fields = {
         "devices": device,
         "checks": [dict(zip((*Check._fields, "passed"), row, strict=True)) for row in rows],

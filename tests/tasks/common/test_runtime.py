@@ -22,7 +22,7 @@ def shared_cache_afterwards(cache):
         pass
 
 
-@pytest.mark.parametrize(("kind", "extra"), [("gpu", "cuda"), ("tpu", "tpu")])
+@pytest.mark.parametrize(("kind", "extra"), [("gpu", "cuda13"), ("tpu", "tpu")])
 def test_an_absent_device_is_an_error(kind, extra, refusal):
     if jax.default_backend() == kind:
         pytest.skip(f"this machine has a {kind}")
@@ -49,7 +49,7 @@ def test_the_settings_reach_worker_threads_and_end_with_the_task():
 def test_a_users_preallocation_is_kept(monkeypatch):
     for given, expected in [({}, "false"), ({"XLA_PYTHON_CLIENT_PREALLOCATE": "true"}, "true")]:
         monkeypatch.setattr(runtime.os, "environ", given)
-        runtime.share_accelerators()
+        runtime.disable_preallocation()
         assert given["XLA_PYTHON_CLIENT_PREALLOCATE"] == expected
 
 

@@ -12,7 +12,11 @@ from uwbjax.errors import InputError, UwbWarning, unknown
 
 _DEVICES = ("auto", "cpu", "gpu", "tpu")
 _PRECISIONS = ("float32", "float64", "best")
-_EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
+_INSTALL_ADVICE = {
+    "gpu": "It needs its driver, and the extra for that driver's CUDA: uwbjax[cuda12] or "
+    "uwbjax[cuda13]. ",
+    "tpu": "It needs the extra uwbjax[tpu]. ",
+}
 
 
 def cache_folder(setting: Any) -> str | None:
@@ -35,9 +39,15 @@ def cache_folder(setting: Any) -> str | None:
     return str(folder)
 
 
-def share_accelerators() -> None:
+def disable_preallocation() -> None:
     """Keep a job from taking most of a GPU's memory at its start, unless the user asked for it."""
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
+def visible_gpus() -> list[str]:
+    """The indices or UUIDs to which the user or a scheduler has limited CUDA; empty if none has."""
+    names = os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",")
+    return [name.strip() for name in names if name.strip()]
 
 
 @contextmanager
@@ -53,17 +63,17 @@ def applied(runtime: dict[str, Any]) -> Iterator[None]:
         return
     if precision not in _PRECISIONS:
         raise unknown("runtime.precision", precision, _PRECISIONS)
-    share_accelerators()
+    disable_preallocation()
     import jax
 
     device = _device(kind)
     has_float64 = device.platform != "tpu"
     if precision == "float64" and not has_float64:
         raise InputError("A TPU has no usable float64. Use runtime.precision=float32, or best.")
-    _keep_compilations(runtime["cache"])
+    _set_compilation_cache(runtime["cache"])
     with (
-        _everywhere(jax.default_device, None if kind == "auto" else device),
-        _everywhere(jax.enable_x64, precision != "float32" and has_float64),
+        _set_globally(jax.default_device, None if kind == "auto" else device),
+        _set_globally(jax.enable_x64, precision != "float32" and has_float64),
     ):
         yield
 
@@ -85,15 +95,14 @@ def _device(kind: str) -> Any:
     try:
         return jax.local_devices(backend=None if kind == "auto" else kind)[0]
     except RuntimeError as error:
-        extra = f" It needs its driver and `pip install 'uwbjax[{_EXTRAS.get(kind)}]'`."
+        advice = _INSTALL_ADVICE.get(kind, "")
         raise InputError(
-            f"runtime.device={kind}, but JAX finds no such device.{extra * (kind in _EXTRAS)} "
-            f"JAX says: {error}"
+            f"runtime.device={kind}, but JAX finds no such device. {advice}JAX says: {error}"
         ) from None
 
 
 @contextmanager
-def _everywhere(option: Any, value: Any) -> Iterator[None]:
+def _set_globally(option: Any, value: Any) -> Iterator[None]:
     """Set one of JAX's options for every thread; its own context managers reach only this one."""
     import jax
 
@@ -106,7 +115,7 @@ def _everywhere(option: Any, value: Any) -> Iterator[None]:
         jax.config.update(option.name, before)
 
 
-def _keep_compilations(cache: str | None) -> None:
+def _set_compilation_cache(cache: str | None) -> None:
     import jax
     from jax.experimental.compilation_cache import compilation_cache
 

@@ -19,23 +19,23 @@ def fingerprint(config: dict[str, Any], known: Digests | None = None) -> str:
     known = {} if known is None else known
     settings = config | {"runtime": {k: config["runtime"][k] for k in ("device", "precision")}}
     # Any text that names a file counts, so that no task has to declare which keys do.
-    names = [*config.get("inputs", []), *filter(os.path.isfile, _texts(settings))]
+    names = [*config.get("inputs", []), *filter(os.path.isfile, _strings_in(settings))]
     for name in names:
         if name not in known:
-            known[name] = list(_contents(name))
+            known[name] = list(_hash_files(name))
     parts = [settings, {name: known[name] for name in names}, versions(), source_digest()]
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def _texts(value: Any) -> Iterator[str]:
+def _strings_in(value: Any) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)
+            yield from _strings_in(item)
 
 
-def _contents(name: str) -> Iterator[tuple[str, str]]:
+def _hash_files(name: str) -> Iterator[tuple[str, str]]:
     """Each file behind a name, folder or pattern, with its digest or why it has none."""
     try:
         found = list(sources(name))

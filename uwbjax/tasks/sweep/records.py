@@ -1,4 +1,4 @@
-"""A sweep's state on disk: `sweep.json` lists its points, and `point.json` vouches for one."""
+"""A sweep's state on disk: `sweep.json` lists its points, and each `point.json` has a status."""
 
 import hashlib
 import json
@@ -10,7 +10,7 @@ from uwbjax.provenance import FORMAT_VERSION
 from uwbjax.report.files import write_json
 
 SWEEP_FILE, POINT_FILE, LOG_FILE = "sweep.json", "point.json", "log.txt"
-_MOST_HASHED_BYTES = 2**24
+_MAX_HASHED_BYTES = 2**24
 
 
 class Point(NamedTuple):
@@ -57,12 +57,12 @@ def read_sweep(folder: Path) -> Sweep:
 def write_record(folder: Path, record: Record) -> None:
     """A finished point's record also describes its files, so it is written after them."""
     files = sorted(folder.iterdir()) if record.status == "done" else []
-    stamps = {
-        file.name: _stamp(file)
+    digests = {
+        file.name: _size_and_digest(file)
         for file in files
         if file.is_file() and file.name not in (POINT_FILE, LOG_FILE) and file.name[0] != "."
     }
-    document = {"format_version": FORMAT_VERSION, **record._asdict(), "files": stamps}
+    document = {"format_version": FORMAT_VERSION, **record._asdict(), "files": digests}
     write_json(folder / POINT_FILE, document)
 
 
@@ -70,18 +70,18 @@ def read_record(folder: Path) -> Record:
     """A point counts as missing if its record or any of its files is absent or altered."""
     try:
         document = json.loads((folder / POINT_FILE).read_bytes())
-        for name, stamp in document["files"].items():
-            if not (folder / name).is_file() or _stamp(folder / name) != stamp:
+        for name, digest in document["files"].items():
+            if not (folder / name).is_file() or _size_and_digest(folder / name) != digest:
                 return Record("missing", error=f"{name} was changed or removed after the run.")
         return Record(*(document[name] for name in Record._fields))
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return Record("missing")
 
 
-def _stamp(file: Path) -> dict[str, Any]:
+def _size_and_digest(file: Path) -> dict[str, Any]:
     """A large file is known by its size alone, so that resuming does not read terabytes."""
     size = file.stat().st_size
-    is_small = size <= _MOST_HASHED_BYTES
+    is_small = size <= _MAX_HASHED_BYTES
     return {
         "bytes": size,
         "sha256": hashlib.sha256(file.read_bytes()).hexdigest() if is_small else None,

@@ -10,6 +10,7 @@ from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.core.plugins import Plugins
+from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import MISSING, DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
@@ -19,6 +20,7 @@ from uwbjax.report import terminal
 from uwbjax.tasks.common.overrides import quoted, unquoted
 from uwbjax.tasks.sweep import records
 from uwbjax.tasks.sweep.records import Point, Sweep
+from uwbjax.tasks.sweep.workers import assign_devices
 
 Job = list[str]  # one point's overrides
 
@@ -32,32 +34,35 @@ class ResumingSweeper:
         if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
             raise InputError("uwbjax sweeps over grids, and has no objective for another sweeper.")
         self.config, self.loader = config, hydra_context.config_loader
-        self.launcher = Plugins.instance().instantiate_launcher(
-            hydra_context, task_function, config
-        )
+        self.context, self.task = hydra_context, task_function
 
     def sweep(self, arguments: list[str]) -> None:
         # Here, so that the command line can answer --help without NumPy or Matplotlib.
         from uwbjax.tasks.sweep.tables import collect, remove_tables
 
         folder = Path(self.config.hydra.sweep.dir).absolute()
-        jobs, values = self._grid(arguments)
-        sweep = self._placed(folder, jobs, values)
-        pending = self._pending(folder, jobs, sweep.points)
-        remove_tables(folder)
-        (folder / ".hydra").mkdir(parents=True, exist_ok=True)  # which tells readers to pass it by
-        OmegaConf.save(self.config, folder / "multirun.yaml")
-        records.write_sweep(folder, sweep)
-
-        terminal.say(f"Running {len(pending)} of {len(jobs)} points in {folder}")
-        stopped = self._launch(pending)
+        jobs, values = self._expand_grid(arguments)
+        sweep = self._assign_folders(folder, jobs, values)
+        # Before any file changes, so that a launcher that is refused leaves the sweep as it was.
+        with assign_devices(self.config, self.task) as task:
+            launcher = Plugins.instance().instantiate_launcher(self.context, task, self.config)
+            pending = self._select_pending(folder, jobs, sweep.points)
+            remove_tables(folder)
+            (folder / ".hydra").mkdir(parents=True, exist_ok=True)  # readers pass such a folder by
+            OmegaConf.save(self.config, folder / "multirun.yaml")
+            records.write_sweep(folder, sweep)
+            terminal.say(f"Running {len(pending)} of {len(jobs)} points in {folder}")
+            stopped = self._launch(launcher, pending)
         statuses = set(collect(folder).statuses)
         if stopped:
-            terminal.warn(f"The launcher stopped early; submitted jobs may still run. {stopped}")
+            terminal.warn(
+                f"The launcher stopped early ({stopped}). Wait for any submitted jobs to end, "
+                "then give the same command again."
+            )
         if statuses != {"done"}:
             raise SystemExit(2 if statuses == {"refused"} else 1)
 
-    def _grid(self, arguments: list[str]) -> tuple[list[Job], list[dict[str, Any]]]:
+    def _expand_grid(self, arguments: list[str]) -> tuple[list[Job], list[dict[str, Any]]]:
         """Each distinct point's overrides, and the values in them that are swept."""
         parser = OverridesParser.create(config_loader=self.loader)
         listed = (self.config.hydra.sweeper.params or {}).items()
@@ -74,12 +79,12 @@ class ResumingSweeper:
         # Points differ only in values, and so compose alike, unless a config group is swept.
         has_groups = any(self.loader.get_group_options(o.key_or_group) for o in swept.values())
         for job in jobs if has_groups else jobs[:1]:
-            self._composed(job)
+            self._compose(job)
         words = {word for job in jobs for word in job if word.partition("=")[0] in swept}
         parsed = {word: _name_and_value(parser.parse_override(word)) for word in words}
         return jobs, [dict(parsed[word] for word in job if word in parsed) for job in jobs]
 
-    def _placed(self, folder: Path, jobs: list[Job], values: list[dict[str, Any]]) -> Sweep:
+    def _assign_folders(self, folder: Path, jobs: list[Job], values: list[dict[str, Any]]) -> Sweep:
         """Give each point a folder. One that has run here before keeps its number."""
         has_run = (folder / records.SWEEP_FILE).exists()
         before = records.read_sweep(folder) if has_run else Sweep("", [], [])
@@ -90,13 +95,13 @@ class ResumingSweeper:
             free = (name for name in map(str, itertools.count()) if name not in taken)
             names = [known.get(_key(point)) or next(free) for point in values]
         else:
-            names = [str(self._composed(job, n).hydra.sweep.subdir) for n, job in enumerate(jobs)]
+            names = [str(self._compose(job, n).hydra.sweep.subdir) for n, job in enumerate(jobs)]
         if len(current := set(names)) < len(names):
             raise InputError("hydra.sweep.subdir must give each point a folder of its own.")
         earlier = [point for point in old if point.folder not in current]
         return Sweep(self.config.task, list(map(Point, names, values)), earlier)
 
-    def _pending(self, folder: Path, jobs: list[Job], points: Sequence[Point]) -> list[Job]:
+    def _select_pending(self, folder: Path, jobs: list[Job], points: Sequence[Point]) -> list[Job]:
         """The jobs to launch. Their records are removed, so that no table can mix old and new."""
         from uwbjax.tasks.common.runner import resolved
         from uwbjax.tasks.sweep.identity import Digests, fingerprint
@@ -104,7 +109,7 @@ class ResumingSweeper:
         digests: Digests = {}
 
         def is_current(job: Job, record: records.Record) -> bool:
-            config = self._composed(job)
+            config = self._compose(job)
             with open_dict(config):
                 del config["hydra"]
             try:
@@ -130,17 +135,17 @@ class ResumingSweeper:
             terminal.say(f"The config, inputs or version changed for {outdated} finished points.")
         return first + last
 
-    def _composed(self, job: Job, number: int | str = MISSING) -> DictConfig:
+    def _compose(self, job: Job, number: int | str = MISSING) -> DictConfig:
         config = self.loader.load_sweep_config(self.config, job)
         config.hydra.job.num = number
         return config
 
-    def _launch(self, jobs: list[Job]) -> str | None:
+    def _launch(self, launcher: Launcher, jobs: list[Job]) -> str | None:
         """Run the jobs. If the launcher gives up, as when a worker is killed, return its reason."""
         size = self.config.hydra.sweeper.max_batch_size or len(jobs) or 1
         try:
             for first in range(0, len(jobs), size):
-                for job in self.launcher.launch(jobs[first : first + size], initial_job_idx=first):
+                for job in launcher.launch(jobs[first : first + size], initial_job_idx=first):
                     job.return_value  # noqa: B018  (raises what the point could not record)
         except Exception as error:
             return f"{type(error).__name__}: {error}"
