@@ -1,6 +1,6 @@
 """Campaigns from plain NumPy. It shares no code with the product, and cuts rays deeper."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import finufft
@@ -9,6 +9,7 @@ import numpy as np
 DEPTH = 15.0  # decay times, or 65 dB; the product's default is 11.8
 FIELD_BAND = np.linspace(3.5, 4.5, 501)  # [GHz]
 NEPERS_PER_DB = np.log(10) / 10
+DISTURBANCES = ("direct", "stretch", "tail", "echo", "dispersion")
 
 # Draws the delays [ns] and the powers of one realization's rays.
 Law = Callable[[np.random.Generator], tuple[np.ndarray, np.ndarray]]
@@ -55,6 +56,56 @@ class Unclustered(NamedTuple):
         power = self.profile(delay) * faded(rng, len(delay), self.ray_db)
         power[0] = self.first_power or power[0]
         return delay, power
+
+
+class Room(NamedTuple):
+    """A law with what real rooms add to it. None leaves a part out."""
+
+    law: Law
+    rice_db: tuple[float, float] | None = None  # the mean and deviation of a direct path's factor
+    stretch: float | None = None  # [nepers] the deviation of a factor on all delays
+    tail: tuple[float, float] | None = None  # its fraction of the energy, and its decay [ns]
+
+    def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        delay, power = self.law(rng)
+        first = delay.min()
+        if self.tail is not None:
+            fraction, decay = self.tail
+            lags = rng.uniform(0, DEPTH * decay, rng.poisson(6 * DEPTH * decay))
+            diffuse = np.exp(-lags / decay) * faded(rng, len(lags), None)
+            diffuse *= fraction / (1 - fraction) * power.sum() / diffuse.sum()
+            delay, power = np.append(delay, first + lags), np.append(power, diffuse)
+        if self.rice_db is not None:
+            direct = power.sum() * 10 ** (rng.normal(*self.rice_db) / 10)
+            delay, power = np.append(delay, first), np.append(power, direct)
+        return delay * (1 if self.stretch is None else rng.lognormal(0, self.stretch)), power
+
+
+class MixedRays(NamedTuple):
+    """A `Clustered` law whose gaps between rays are, with `probability`, `ratio` times longer.
+
+    This is 802.15.4a's mixture of two Poisson processes. The mean rate stays the law's.
+    """
+
+    law: Clustered
+    probability: float = 0.1
+    ratio: float = 10.0
+
+    def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        law = self.law
+        longest = DEPTH * law.cluster_decay
+        starts = np.append(0.0, rng.uniform(0, longest, rng.poisson(law.cluster_rate * longest)))
+        shape = len(starts), int(2 * DEPTH * law.ray_rate * law.ray_decay) + 50
+        gaps = rng.exponential(size=shape) * np.where(
+            rng.random(shape) < self.probability, self.ratio, 1
+        )
+        gaps[:, 0] = 0
+        lags = gaps.cumsum(axis=1) / (law.ray_rate * (1 + self.probability * (self.ratio - 1)))
+        depth = starts[:, None] / law.cluster_decay + lags / law.ray_decay
+        mean = np.exp(-depth) * faded(rng, len(starts), law.cluster_db)[:, None]
+        kept = depth < DEPTH
+        fading = faded(rng, kept.sum(), law.ray_db, law.ray_m)
+        return (starts[:, None] + lags)[kept], mean[kept] * fading
 
 
 def faded(rng: np.random.Generator, count: int, db: float | None, m: float = 1.0) -> np.ndarray:
@@ -118,6 +169,24 @@ def field_campaign(
 ) -> np.ndarray:
     """H [count·repeats, points] under field conditions."""
     return in_the_field(rng, responses(rng, law, count, frequency), frequency, repeats)
+
+
+def disturbed_campaign(
+    rng: np.random.Generator, law: Law, count: int, names: Collection[str], tail_decay: float = 20.0
+) -> np.ndarray:
+    """H [count, points] under field conditions, with the `DISTURBANCES` of these `names`."""
+    room = Room(
+        law,
+        rice_db=(0.0, 4.0) if "direct" in names else None,
+        stretch=0.3 if "stretch" in names else None,
+        tail=(0.25, tail_decay) if "tail" in names else None,
+    )
+    clean, offset = responses(rng, room, count, FIELD_BAND), FIELD_BAND - FIELD_BAND.mean()
+    if "echo" in names:
+        clean /= 1 - 0.25 * np.exp(-2j * np.pi * FIELD_BAND * 5.0)
+    if "dispersion" in names:  # a group delay that rises by 5 ns over the band
+        clean *= np.exp(-1j * np.pi * 5.0 / np.ptp(FIELD_BAND) * offset**2)
+    return in_the_field(rng, clean)
 
 
 def in_the_field(

@@ -8,6 +8,8 @@ from .measured.conditioning.options import Conditioning as Conditioning
 from .measured.loading.load import load as load
 from .measured.measurements import Measurements as Measurements
 from .measured.pdp.metrics import figures_of_merit as figures_of_merit
+from .measured.radio.file import load_instrument as load_instrument
+from .measured.radio.observe import observe as observe
 from .model.arrivals import MixedPoisson as MixedPoisson
 from .model.arrivals import Poisson as Poisson
 from .model.arrivals import Regular as Regular
@@ -16,6 +18,9 @@ from .model.fading import Lognormal as Lognormal
 from .model.fading import Nakagami as Nakagami
 from .model.fading import RandomNakagami as RandomNakagami
 from .model.fading import Rayleigh as Rayleigh
+from .model.instrument import Instrument as Instrument
+from .model.instrument import Noise as Noise
+from .model.instrument import Response as Response
 from .model.presets import preset as preset
 from .model.shapes import DiffuseTail as DiffuseTail
 from .model.shapes import DirectPath as DirectPath

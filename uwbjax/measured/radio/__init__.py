@@ -1,0 +1,1 @@
+"""The radio: how an `Instrument` turns channels into records, and its file."""
