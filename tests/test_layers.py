@@ -33,6 +33,7 @@ FORBIDDEN = {
     "measured/readers": {"schema", "conditioning"},
     "measured/repeats": {"readers", "schema", "loading", "conditioning"},
     "measured/schema": {"readers", "loading", "conditioning"},
+    "measured/statistics": {"readers", "schema", "loading", "conditioning"},
     "measured/conditioning": {"readers", "schema", "loading"},
     "numerics/integrals": {"sampling", "stats"},
     "numerics/runtime": {"sampling", "integrals", "stats"},

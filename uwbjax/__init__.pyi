@@ -5,6 +5,7 @@ from .errors import UwbWarning as UwbWarning
 from .fit.identify import cluster_test as cluster_test
 from .fit.identify import identify as identify
 from .measured.conditioning.options import Conditioning as Conditioning
+from .measured.loading.channel_file import load_channel as load_channel
 from .measured.loading.load import load as load
 from .measured.measurements import Measurements as Measurements
 from .measured.pdp.metrics import figures_of_merit as figures_of_merit

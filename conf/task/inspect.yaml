@@ -9,4 +9,5 @@ runtime: {precision: null}
 
 inputs: []  # files, folders, patterns or zip archives
 threshold_db: 30  # taps further under their record's peak, or in its noise, do not count; null for all
-window: hann  # on sweeps, before their transform to delay: none, hann or blackman
+window: hann  # on sweeps, before their transform to delay: none, hann, hamming or blackman
+figure_format: png  # pdf or svg, or a list, writes the figure in those as well

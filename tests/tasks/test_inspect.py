@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from benchmarks.table import LOSS, loss_campaign, unit_responses
 from uwbjax.tasks.common.runner import run_task
 
 SWEEP = "# GHz S RI\n3 0 0 1 0 0 0 0 0\n4 0 0 0 1 0 0 0 0\n"
@@ -94,6 +95,7 @@ def test_a_printed_hint_can_be_pasted(run, refusal, tmp_path, name):
     [
         ("threshold_db=-3", "above 0"),
         ("window=han", "'hann'"),
+        ("figure_format=jpg", "pdf"),
         ("data.scale=decibel", "db"),
         ("data.step=x", "a number"),
     ],
@@ -121,3 +123,17 @@ def test_it_runs_without_jax(two_taps, tmp_path):
     assert (
         subprocess.run([sys.executable, "-c", script, *words], capture_output=True).returncode == 0
     )
+
+
+def test_distances_give_the_path_loss_and_figures_come_as_pdf_and_svg(run, tmp_path, capsys):
+    rng = np.random.default_rng(0)
+    data = loss_campaign(rng, unit_responses(rng, 40), noise_db=-110)
+    np.savez(tmp_path / "a.npz", f=data.axis, H=data.values[::3])
+    np.savetxt(links := tmp_path / "links.csv", data.distance[::3], header="distance", comments="")
+    result = run("inspect", tmp_path / "a.npz", f"data.metadata={links}", "figure_format=[pdf,svg]")
+    exponent = result["path_loss"]["exponent"]
+    assert exponent["low"] < LOSS["path_loss_exponent"] < exponent["high"]
+    assert result["statistics"]["path_loss_exponent"] == exponent
+    assert "Path-loss exponent" in capsys.readouterr().out
+    assert (run.folder / "inspect.pdf").read_bytes().startswith(b"%PDF")
+    assert ">Path loss<" in (run.folder / "inspect.svg").read_text(encoding="utf-8")

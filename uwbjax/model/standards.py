@@ -71,7 +71,7 @@ def ieee3a_parameters(number: int, db: float = 3.3941) -> Channel:
 def ieee3a(number: int) -> Channel:
     """802.15.3a's CM`number` as the committee's generator draws it."""
     channel = ieee3a_parameters(number, db=4.8 / math.sqrt(2))
-    return _attenuated(channel.replace(horizon=10.0, fixed_energy=True, power=1.0), 0.0, 3.0)
+    return attenuated(channel.replace(horizon=10.0, fixed_energy=True, power=1.0), 0.0, 3.0)
 
 
 def ieee4a(number: int, distance: float | None = None, bandwidth: float | None = None) -> Channel:
@@ -96,7 +96,7 @@ def ieee4a(number: int, distance: float | None = None, bandwidth: float | None =
     )
     if distance is None:
         return channel
-    return _attenuated(channel, loss + 10 * exponent * math.log10(distance), shadowing_db)
+    return attenuated(channel, loss + 10 * exponent * math.log10(distance), shadowing_db)
 
 
 def ieee6_cm3(room: str, distance: float | None = None) -> Channel:
@@ -107,7 +107,7 @@ def ieee6_cm3(room: str, distance: float | None = None) -> Channel:
     if distance is None:
         return channel
     slope, offset, shadowing_db = _6_CM3_LOSS[room]
-    return _attenuated(channel, slope * math.log10(1000 * distance) + offset, shadowing_db)
+    return attenuated(channel, slope * math.log10(1000 * distance) + offset, shadowing_db)
 
 
 def ieee6_cm4(direction: int, distance: float | None = None) -> Channel:
@@ -118,7 +118,7 @@ def ieee6_cm4(direction: int, distance: float | None = None) -> Channel:
         return channel.normalized()
     friis = FrequencyGain(1.0)
     channel = channel.replace(power=math.exp(-k) * _mean_power(db), frequency_gain=friis)
-    return _attenuated(channel, 20 * math.log10(4 * math.pi * friis.reference * distance / _LIGHT))
+    return attenuated(channel, 20 * math.log10(4 * math.pi * friis.reference * distance / _LIGHT))
 
 
 def _single_paths(count: float, gap: float, decay: float, db: float, first: FirstRay) -> Channel:
@@ -127,7 +127,7 @@ def _single_paths(count: float, gap: float, decay: float, db: float, first: Firs
     return channel.replace(cluster_count=count, first_ray=first)
 
 
-def _attenuated(channel: Channel, loss_db: float, shadowing_db: float = 0.0) -> Channel:
+def attenuated(channel: Channel, loss_db: float, shadowing_db: float = 0.0) -> Channel:
     """`channel` behind a loss that is normal in dB, with mean `loss_db`."""
     if not 0 <= loss_db < 250:  # where float32 still holds a weak ray's power
         raise InputError(f"A path loss of {loss_db:.0f} dB is outside 0-250 dB. Distance is in m.")

@@ -1,6 +1,7 @@
 """A figure on disk, with no window and no global state."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from uwbjax.errors import unknown
 from uwbjax.report.files import atomic_write
+from uwbjax.report.terminal import printable
 
 _STYLE: Any = {
     "axes.grid": True,
@@ -17,14 +20,43 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "legend.fontsize": "small",
+    # Text stays text, and publishers refuse Type 3 fonts.
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
 }
+FORMATS = ("png", "pdf", "svg")
 
 
 @contextmanager
-def panels(path: Path, columns: int = 1, rows: int = 1) -> Iterator[list[Any]]:
-    """The axes of a new figure, row by row. It is saved as `path` when the block ends."""
+def panels(
+    path: Path,
+    columns: int = 1,
+    rows: int = 1,
+    formats: Sequence[str] = (),
+    size: tuple[float, float] = (5.6, 4.0),
+) -> Iterator[list[Any]]:
+    """The axes of a new figure, row by row, each of `size` [inches].
+
+    When the block ends it is saved as `path`, and beside that in each of the other `formats`.
+    """
     with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(5.6 * columns, 4.0 * rows), layout="constrained")
+        figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
         yield list(figure.subplots(rows, columns, squeeze=False).flat)
-        with atomic_write(path) as scratch:
-            figure.savefig(scratch, format=path.suffix[1:], dpi=130)
+        for suffix in dict.fromkeys([path.suffix[1:], *formats]):
+            with atomic_write(path.with_suffix(f".{suffix}")) as scratch, warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in another script
+                figure.savefig(scratch, format=suffix, dpi=130)
+
+
+def figure_formats(given: object) -> tuple[str, ...]:
+    """The config's `figure_format`, which is one format or a list."""
+    formats = tuple(str(name).lower() for name in (given if isinstance(given, list) else [given]))
+    for name in formats:
+        if name not in FORMATS:
+            raise unknown("figure_format", name, FORMATS)
+    return formats
+
+
+def plain_text(text: str) -> str:
+    """A user's label, which Matplotlib must not read as mathematics."""
+    return printable(text).replace("\n", " ").replace("$", r"\$")

@@ -3,13 +3,11 @@
 import math
 from pathlib import Path
 
-import yaml
-
 from uwbjax.fit.result import Estimate, Identification
-from uwbjax.measured.loading.channel_file import FORMAT_VERSION, MISFIT, UNIDENTIFIED
+from uwbjax.measured.loading.channel_file import channel_text
+from uwbjax.measured.loading.fitted_channel import FitLimits
 from uwbjax.measured.wording import counted
 from uwbjax.model.channel import Channel
-from uwbjax.model.mapping import to_mapping
 from uwbjax.report import terminal
 from uwbjax.report.files import atomic_write
 
@@ -97,20 +95,11 @@ def show(result: Identification, truth: Channel | None) -> None:
 
 
 def write_channel(path: Path, result: Identification) -> None:
-    """The fitted channel, as `channel=FILE` takes it. Its comments carry the result's limits."""
-    lines = [f"# Fitted by uwbjax identify. Verdict: {verdict(result)}."]
+    """The fitted channel, as `channel=FILE` takes it, with the result's limits."""
     unknown = [name for name, found in result.parameters.items() if found.status == "unidentified"]
-    if unknown:
-        lines.append(
-            f"{UNIDENTIFIED}, so each is one of many values that fit: {', '.join(unknown)}."
-        )
-    if result.model_fits is False:
-        lines.append(f"{MISFIT} the measurements; see the report.")
-    fields = {"format_version": FORMAT_VERSION} | to_mapping(result.channel)
+    limits = FitLimits(result.verdict, result.model_fits, tuple(unknown))
     with atomic_write(path) as scratch:
-        scratch.write_text(
-            "\n".join([*lines, yaml.safe_dump(fields, sort_keys=False)]), encoding="utf-8"
-        )
+        scratch.write_text(channel_text(result.channel, limits, None), encoding="utf-8")
 
 
 def _interval(found: Estimate) -> str:

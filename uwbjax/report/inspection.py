@@ -1,5 +1,7 @@
 """A campaign at a glance: what was read, its figures of merit, and their plots."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +11,14 @@ from uwbjax.errors import InputError
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.pdp.power import power_response
 from uwbjax.measured.pdp.summary import Summary, decibels, known_by_position
+from uwbjax.measured.statistics.intervals import Entry
+from uwbjax.measured.statistics.path_loss import PathLoss
 from uwbjax.measured.wording import UNITS, listed
 from uwbjax.report import terminal
 from uwbjax.report.figure import panels
 from uwbjax.report.files import atomic_write
+from uwbjax.report.path_loss_plot import draw_path_loss
+from uwbjax.report.table_rows import ROWS, cell_text
 
 _LABELS = {
     "rms_delay_spread_ns": "RMS delay spread [ns]",
@@ -23,15 +29,19 @@ _LABELS = {
     "first_path_delay_ns": "first-path delay [ns]",
     "first_path_power_db": "first-path power [dB]",
     "first_path_to_peak_db": "  against the strongest tap [dB]",
+    "rice_factor_db": "Rice factor of the strongest path [dB]",
     "np_10db": "taps within 10 dB of the peak",
     "np_85": "taps that hold 85 % of the energy",
     "noise_floor_db": "noise floor of a tap [dB]",
     "peak_to_noise_db": "peak to noise floor [dB]",
     "mean_power_db": "mean power of the values [dB]",
 }
+_OF_CAMPAIGN = ROWS.keys() - _LABELS.keys()
 
 
-def print_inspection(fields: dict[str, Any], files: list[str], notes: list[str]) -> None:
+def print_inspection(
+    fields: dict[str, Any], entries: dict[str, Entry], files: list[str], notes: list[str]
+) -> None:
     """Print the fields of `inspect`'s result."""
     axis, unit = fields["axis"], UNITS[fields["domain"]]
     step = "uneven steps" if axis["step"] is None else f"steps of {axis['step']:.6g} {unit}"
@@ -61,6 +71,12 @@ def print_inspection(fields: dict[str, Any], files: list[str], notes: list[str])
             for label, found in figures
         ),
     )
+    # The table above has the medians, so only what the campaign says as a whole follows.
+    whole = [(ROWS[name], found) for name, found in entries.items() if name in _OF_CAMPAIGN]
+    if rows := [
+        (row.title, cell_text(found)) for row, found in whole if found.estimate is not None
+    ]:
+        terminal.table(("of the campaign", "estimate (95 % interval)"), rows)
     for note in notes:
         terminal.say(f"Note: {note}")
 
@@ -73,18 +89,28 @@ def write_records(path: Path, position: np.ndarray, figures: dict[str, np.ndarra
         np.savetxt(scratch, table, "%.8g", ",", header=",".join(columns), comments="")
 
 
-def plot_inspection(path: Path, data: Measurements, summary: Summary | None) -> None:
-    """Draw the spectrum, the delay profile and the delay spreads, as far as the data have them."""
+def plot_inspection(
+    path: Path, data: Measurements, summary: Summary | None, loss: PathLoss, formats: Sequence[str]
+) -> None:
+    """Draw the spectrum, the delay profile, the delay spreads and the path loss, if any."""
     try:
         spectrum = power_response(data)
     except InputError:  # power against delay
         spectrum = None
-    with panels(path, columns=(spectrum is not None) + 2 * (summary is not None)) as axes:
-        if spectrum is not None:
-            _draw_spectrum(axes[0], *spectrum, data)
-        if summary is not None:
-            _draw_profile(axes[-2], summary)
-            _draw_spreads(axes[-1], summary, data.position)
+    drawings = []
+    if spectrum is not None:
+        drawings.append(
+            partial(_draw_spectrum, frequency=spectrum[0], power=spectrum[1], data=data)
+        )
+    if summary is not None:
+        drawings.append(partial(_draw_profile, summary=summary))
+        drawings.append(partial(_draw_spreads, summary=summary, position=data.position))
+    if loss.points is not None:
+        drawings.append(partial(draw_path_loss, losses={"": loss}))
+    rows = 2 if len(drawings) == 4 else 1
+    with panels(path, len(drawings) // rows, rows, formats) as all_axes:
+        for draw, axes in zip(drawings, all_axes, strict=True):
+            draw(axes)
 
 
 def _draw_spectrum(axes: Any, frequency: np.ndarray, power: np.ndarray, data: Measurements) -> None:
@@ -127,6 +153,6 @@ def _draw_spreads(axes: Any, summary: Summary, position: np.ndarray) -> None:
         axes.ecdf(spreads, marker="." if len(spreads) < 50 else "")
     axes.set(
         xlabel="RMS delay spread [ns]",
-        ylabel="share of positions at or below",
+        ylabel="empirical CDF over positions",
         title="Delay spread",
     )

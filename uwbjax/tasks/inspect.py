@@ -12,7 +12,9 @@ from uwbjax.measured.loading.load import load
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.pdp import transforms
 from uwbjax.measured.pdp.summary import decibels, has_delay_profile, known_by_position, summarize
+from uwbjax.measured.statistics.model_free import figures_from
 from uwbjax.measured.wording import Caution
+from uwbjax.report.figure import figure_formats
 from uwbjax.report.inspection import plot_inspection, print_inspection, write_records
 from uwbjax.tasks.common.runner import Config, Outcome
 
@@ -24,6 +26,7 @@ def run(config: Config, folder: Path) -> Outcome:
         raise InputError(f"threshold_db [dB] must be above 0, or null; got {threshold_db!r}.")
     if window not in list(transforms.WINDOWS):
         raise unknown("window", window, transforms.WINDOWS)
+    formats = figure_formats(config.get("figure_format", "png"))
     data = load(config["inputs"], **config["data"])
 
     summary = summarize(data, threshold_db, window) if has_delay_profile(data) else None
@@ -31,7 +34,8 @@ def run(config: Config, folder: Path) -> Outcome:
     figures = (summary.figures if summary else {}) | {
         "mean_power_db": decibels(power / len(data.axis))
     }
-    notes = [*data.notes, *(summary.notes if summary else ()), _method(data, threshold_db, window)]
+    found = figures_from(data, summary, window)
+    notes = [*data.notes, *found.notes, _method(data, threshold_db, window)]
     fields = {
         "files": len(data.sources),
         "records": data.records,
@@ -42,11 +46,14 @@ def run(config: Config, folder: Path) -> Outcome:
         "threshold_db": threshold_db,
         "window": window if data.domain == "frequency" else None,
         "figures": {name: _spread(values, data.position) for name, values in figures.items()},
+        "statistics": {name: entry._asdict() for name, entry in found.entries().items()},
+        "path_loss": None if data.distance is None else found.path_loss.to_dict(),
         "notes": notes,
     }
-    print_inspection(fields, list(data.sources), [n for n in notes if not isinstance(n, Caution)])
+    plain_notes = [note for note in notes if not isinstance(note, Caution)]
+    print_inspection(fields, found.entries(), list(data.sources), plain_notes)
     write_records(folder / "records.csv", data.position, figures)
-    plot_inspection(folder / "inspect.png", data, summary)
+    plot_inspection(folder / "inspect.png", data, summary, found.path_loss, formats)
     return Outcome(fields, tuple(note for note in notes if isinstance(note, Caution)), data.sources)
 
 

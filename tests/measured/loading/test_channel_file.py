@@ -1,10 +1,13 @@
 import json
 
+import jax
+import numpy as np
 import pytest
 import yaml
 
-from uwbjax import InputError, Lognormal, UwbWarning, preset
-from uwbjax.measured.loading.channel_file import read_channel
+from uwbjax import InputError, Lognormal, UwbWarning, load_channel, preset, simulate
+from uwbjax.measured.loading.channel_file import channel_text, read_channel
+from uwbjax.measured.loading.fitted_channel import FitLimits, LossModel
 from uwbjax.model.mapping import to_mapping
 from uwbjax.model.presets import PRESETS
 
@@ -108,3 +111,62 @@ def test_a_wrong_name():
         read_channel("seta")
     with pytest.raises(InputError, match="no such file"):
         read_channel("absent.yaml")
+
+
+FITTED = channel_text(
+    preset("cm3"),
+    FitLimits("clusters", False, ("cluster_rate", "ray_rate")),
+    LossModel(40.0, 2.5, 3.0, 1.2, 4.0, 1.0, 20.0),
+)
+
+
+def test_the_limits_of_a_fit_are_data_and_survive_the_loss_of_comments(write):
+    path = write("a.json", json.dumps(yaml.safe_load(FITTED)))
+    with pytest.warns(UwbWarning) as raised:
+        assert load_channel(path) == preset("cm3")
+    assert "fit: cluster_rate, ray_rate." in str(raised[0].message)
+    assert "does not fit" in str(raised[1].message)
+
+
+def test_the_comments_of_an_old_file_still_warn(write):
+    text = (
+        "# Not identified, so each is one of many values that fit: cluster_rate.\n"
+        "# The model does not fit the measurements; see the report.\nbase: cm3\n"
+    )
+    with pytest.warns(UwbWarning) as raised:
+        load_channel(write("a.yaml", text))
+    for warning, comment in zip(raised, text.splitlines(), strict=False):
+        assert str(warning.message).endswith(comment[2:])
+    assert len(raised) == 2
+
+
+def test_a_distance_gives_the_fitted_loss_and_its_scatter(write):
+    path = write("a.yaml", channel_text(preset("cm1"), FitLimits(), LossModel(40.0, 2.5, 3.0)))
+    gain = simulate.paths(jax.random.key(0), load_channel(path, distance=10), 1000).gain
+    loss = -10 * np.log10(np.sum(np.abs(np.asarray(gain)) ** 2, axis=1))
+    assert loss.mean() == pytest.approx(65, abs=3.5 * 3 / 1000**0.5)
+    assert loss.std() == pytest.approx(3, abs=3.5 * 3 / 2000**0.5)
+
+
+def test_a_distance_beyond_those_measured_is_flagged(write):
+    with pytest.warns(UwbWarning) as raised:
+        channel = load_channel(write("a.yaml", FITTED), distance=50)
+    assert "from 1 to 20 m" in str(raised[-1].message)
+    assert channel.frequency_gain.amplitude(8.0) == pytest.approx(2**-1.2)
+
+
+@pytest.mark.parametrize(
+    ("text", "distance", "cause"),
+    [
+        (FITTED, 0, "above 0"),
+        (FITTED.partition("path_loss")[0], 3, "distances and calibrated gain"),
+        (FITTED.replace("  exponent: 2.5", "  exponent: high"), 3, "line .*must be a number"),
+        (FITTED.replace("  exponent: 2.5\n", ""), 3, "needs a value for exponent"),
+        (FITTED.replace("at_1m_db", "at_1m"), 3, "'at_1m_db'"),
+        (FITTED.replace("model_fits: false", "model_fits: 3"), None, "true, false or null"),
+    ],
+    ids=["zero", "no path loss", "word", "missing", "misspelt", "limits"],
+)
+def test_a_mistake_in_a_fitted_file_is_named(write, text, distance, cause):
+    with pytest.raises(InputError, match=cause):
+        load_channel(write("a.yaml", text), distance=distance)

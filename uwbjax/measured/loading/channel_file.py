@@ -1,6 +1,7 @@
 """Channels that users name, or type as YAML or JSON."""
 
 import difflib
+import os
 import re
 import warnings
 from pathlib import Path
@@ -9,17 +10,22 @@ from typing import Any
 import yaml
 
 from uwbjax.errors import InputError, UwbWarning, unknown
+from uwbjax.measured.loading.fitted_channel import (
+    FitLimits,
+    LossModel,
+    limits_in_comments,
+    read_limits,
+    read_loss,
+)
 from uwbjax.measured.readers.text import lines_of
 from uwbjax.measured.wording import shown
 from uwbjax.model.channel import Channel
-from uwbjax.model.mapping import from_mapping
+from uwbjax.model.mapping import from_mapping, to_mapping
 from uwbjax.model.presets import OPTION_UNITS, preset
 
 FORMAT_VERSION = 1
-# How the comments begin in which `identify` states a fit's limits.
-UNIDENTIFIED, MISFIT = "# Not identified", "# The model does not fit"
 
-_OWN_KEYS = ("base", "format_version", *OPTION_UNITS)
+_OWN_KEYS = ("base", "format_version", "fit", "path_loss", *OPTION_UNITS)
 _MOST_BYTES = 2**16
 _DEEPEST = 5
 _MOST_KEYS = 500  # aliases can make a short file stand for any number
@@ -32,17 +38,58 @@ _MEANT |= dict.fromkeys(("gamma", "γ"), "cluster_decay for Γ and ray_decay for
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
-def read_channel(source: str | Path) -> Channel:
-    """The preset of that name, or the channel in that file.
+def load_channel(
+    path: str | os.PathLike[str], *, distance: float | None = None, bandwidth: float | None = None
+) -> Channel:
+    """Read a channel file, such as the `channel.yaml` that `uwbjax identify` writes.
 
-    A file holds the fields of `Channel`. With a preset as `base`, only those that differ.
+    The file is YAML or JSON, and holds the fields of `Channel`; with a preset as `base`, only
+    those that differ. Each limit of a fit, such as an unidentified parameter, is a `UwbWarning`.
+
+    Args:
+        path: the file, or a preset's name.
+        distance: [m] adds the path loss and shadowing of the file's `path_loss`, or of its base.
+        bandwidth: [GHz] as for `preset`, if the base is a dense 802.15.4a model.
+
+    Returns:
+        The channel.
+
+    Example:
+        >>> import pathlib
+        >>> _ = pathlib.Path("room.yaml").write_text("base: cm3\\nray_decay: 4.5")
+        >>> uwb.load_channel("room.yaml").ray_decay
+        4.5
     """
+    channel, limits = _read(path, {"distance": distance, "bandwidth": bandwidth})
+    for limit in limits:
+        warnings.warn(f"{path} is a fit with limits. {limit}", UwbWarning, stacklevel=2)
+    return channel
+
+
+def read_channel(source: str | Path) -> Channel:
+    """`load_channel`, without a word on the limits of a fit."""
+    return _read(source, {})[0]
+
+
+def channel_text(channel: Channel, limits: FitLimits, loss: LossModel | None) -> str:
+    """The file of a fitted channel."""
+    fields: dict[str, Any] = {"format_version": FORMAT_VERSION} | to_mapping(channel)
+    fields["fit"] = limits._asdict()
+    if loss is not None:
+        fields["path_loss"] = loss._asdict()
+    return "# Fitted by uwbjax identify.\n" + yaml.safe_dump(fields, sort_keys=False)
+
+
+def _read(source: str | os.PathLike[str], options: dict[str, Any]) -> tuple[Channel, list[str]]:
+    """The channel with the preset's or the file's `options`, and its limits as sentences."""
     path = Path(source)
+    options = {name: value for name, value in options.items() if value is not None}
     if not (path.suffix or len(path.parts) > 1 or path.is_file()):
-        return preset(str(source))
+        return preset(str(source), **options), []
     lines: list[tuple[str, int]] = []
     try:
-        return _channel(_mapping(_document(path), lines, 0))
+        text = _lines(path)
+        return _channel(_mapping(_document(text), lines, 0), options, limits_in_comments(text))
     except InputError as error:
         # The model's message names the parameter; the first name in it is the culprit.
         found = [
@@ -55,13 +102,7 @@ def read_channel(source: str | Path) -> Channel:
         raise InputError(f"{source}{place}: {error}") from error
 
 
-def limits_of_fit(source: str) -> list[str]:
-    """What `identify` noted against the channel that `read_channel` has read from `source`."""
-    lines = lines_of(Path(source).read_bytes()) if Path(source).is_file() else None
-    return [line[2:] for line in lines or [] if line.startswith((UNIDENTIFIED, MISFIT))]
-
-
-def _document(path: Path) -> yaml.Node:
+def _lines(path: Path) -> list[str]:
     try:
         if not path.is_file():
             raise InputError("There is no such file.")
@@ -72,6 +113,10 @@ def _document(path: Path) -> yaml.Node:
     lines = lines_of(content) if len(content) <= _MOST_BYTES else None
     if lines is None:
         raise InputError(f"A channel file is text of at most {_MOST_BYTES:,} bytes; this is not.")
+    return lines
+
+
+def _document(lines: list[str]) -> yaml.Node:
     text = "\n".join("" if line.lstrip().startswith("//") else line for line in lines)
     indent = re.search(r"(?m)^ +(?=\S)", text)  # a tab stands for one level
     text = text.expandtabs(len(indent[0]) if indent else 2).translate(_PLAIN)
@@ -104,6 +149,9 @@ def _mapping(node: yaml.Node, lines: list[tuple[str, int]], depth: int) -> dict[
             raise InputError(f"Line {line} has the key {key_node.value!r}; write {_MEANT[key]}.")
         if key in mapping:
             raise InputError(f"Line {line} gives {key} a second time.")
+        if key == "unidentified" and isinstance(value, yaml.SequenceNode):
+            mapping[key] = tuple(x.value for x in value.value if isinstance(x, yaml.ScalarNode))
+            continue
         if isinstance(value, yaml.SequenceNode) or "python" in value.tag:
             raise InputError(f"Line {line} must give {key} one plain value.")
         lines.append((key, line))
@@ -121,7 +169,9 @@ def _scalar(text: str, line: int) -> Any:
     return None if word in ("", "null", "~") else _WORDS.get(word, word)
 
 
-def _channel(mapping: dict[str, Any]) -> Channel:
+def _channel(
+    mapping: dict[str, Any], options: dict[str, Any], limits: FitLimits
+) -> tuple[Channel, list[str]]:
     version = mapping.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(
@@ -129,18 +179,29 @@ def _channel(mapping: dict[str, Any]) -> Channel:
             f"{FORMAT_VERSION}."
         )
     if list(mapping) == ["channel"] and isinstance(mapping["channel"], dict):  # as in a config
-        return _channel(mapping["channel"])
+        return _channel(mapping["channel"], options, limits)
     base = mapping.pop("base", None)
-    options = {name: mapping.pop(name) for name in OPTION_UNITS if name in mapping}
-    if base is None and options:
-        raise InputError(f"{next(iter(options))} is an option of a preset, so it needs a base.")
+    options = {name: mapping.pop(name) for name in OPTION_UNITS if name in mapping} | options
+    limits = read_limits(mapping.pop("fit")) if "fit" in mapping else limits
+    loss = read_loss(mapping.pop("path_loss")) if "path_loss" in mapping else None
+    distance = None if loss is None else options.pop("distance", None)
+    if base is None and options.get("distance") is not None:
+        raise InputError(
+            "distance needs a base such as ieee4a_cm1, or a path_loss, which identify writes "
+            "if the records have distances and calibrated gain."
+        )
+    if base is None and options.get("bandwidth") is not None:
+        raise InputError("bandwidth is an option of a preset, so it needs a base.")
     if misspelt := [key for key in mapping if difflib.get_close_matches(key, _OWN_KEYS, 1, 0.74)]:
         raise unknown("key", misspelt[0], _OWN_KEYS)
     for key, value in mapping.items():
         if isinstance(value, float) and _is_in_seconds(key, value):
             message = f"{key} is {value:g}, but a channel's times are in ns and its rates in 1/ns."
             warnings.warn(message, UwbWarning, stacklevel=2)
-    return from_mapping(mapping, None if base is None else preset(base, **options))
+    channel = from_mapping(mapping, None if base is None else preset(base, **options))
+    if loss is None or distance is None:
+        return channel, limits.sentences()
+    return loss.applied(channel, distance), limits.sentences() + loss.sentences(distance)
 
 
 def _is_in_seconds(key: str, value: float) -> bool:

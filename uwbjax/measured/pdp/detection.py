@@ -1,28 +1,43 @@
-"""Which taps of a delay profile are the channel: its noise floor, its start and its first path."""
+"""Which taps of a delay profile are the channel: its noise floor, its start and its first path.
+
+A function that takes `xp` works on NumPy arrays, and with `jax.numpy` under `jit`.
+"""
+
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 _BLOCKS = 16
-_FALSE_TAPS = 0.01  # the share of records in which Gaussian noise alone passes the noise limit
+_FALSE_TAPS = 0.01  # the fraction of records in which Gaussian noise alone passes the noise limit
 _SURE = 4.0  # times that limit; the spikes of a DW1000's noise reach twice it
+
+
+def quiet_level(power: Any, xp: ModuleType = np) -> tuple[Any, Any]:
+    """The mean power [records] of the quiet sixteenths of each profile, and how many there are."""
+    size = power.shape[1] // _BLOCKS
+    blocks = power[:, : size * _BLOCKS].reshape(len(power), _BLOCKS, size).mean(axis=2)
+    # The second quietest, since one block may be padding. A sort would be slow under jit.
+    is_quietest = xp.arange(_BLOCKS) == blocks.argmin(axis=1, keepdims=True)
+    second = xp.where(is_quietest, xp.inf, blocks).min(axis=1, keepdims=True)
+    # Blocks of noise scatter by about 1/√size, and more where neighbouring taps are alike.
+    is_quiet = blocks <= (1.2 + 5 / size**0.5) * second
+    count = is_quiet.sum(axis=1)
+    return xp.where(is_quiet, blocks, 0).sum(axis=1) / count, count
 
 
 def noise_floor(power: np.ndarray) -> np.ndarray:
     """The mean power [records] of the quiet taps; NaN if the profiles never level off."""
-    size = power.shape[1] // _BLOCKS
-    if size < 4:
+    if power.shape[1] < 4 * _BLOCKS:
         return np.full(len(power), np.nan)
-    blocks = power[:, : size * _BLOCKS].reshape(len(power), _BLOCKS, size).mean(axis=2)
-    # Blocks of noise scatter by about 1/√size, and more where neighbouring taps are alike.
-    is_quiet = blocks <= (1.2 + 5 / np.sqrt(size)) * np.sort(blocks, axis=1)[:, 1:2]
-    floor = np.sum(blocks * is_quiet, axis=1) / is_quiet.sum(axis=1)
-    is_level = np.median(is_quiet.sum(axis=1)) >= _BLOCKS / 4
+    floor, quiet_blocks = quiet_level(power)
+    is_level = np.median(quiet_blocks) >= _BLOCKS / 4
     return np.where(is_level & (floor > 0), floor, np.nan)
 
 
 def noise_limit(floor: np.ndarray, taps: int, is_real: bool) -> np.ndarray:
     """The power that noise of this mean seldom passes in any of so many taps."""
-    # Complex noise passes x times its mean with chance exp(-x); real noise about exp(-x/2).
+    # Complex noise passes x times its mean with probability exp(-x); real noise about exp(-x/2).
     return floor * np.log(taps / _FALSE_TAPS) * (2 if is_real else 1)
 
 
@@ -50,7 +65,7 @@ def false_starts(power: np.ndarray, limit: np.ndarray) -> np.ndarray:
     """
     tap = np.arange(power.shape[1])
     held = np.cumsum(power, axis=1)
-    onset, end = (np.argmax(held >= share * held[:, -1:], axis=1) for share in (0.01, 0.95))
+    onset, end = (np.argmax(held >= part * held[:, -1:], axis=1) for part in (0.01, 0.95))
     length = (end - onset)[:, None]
     is_far = tap < onset[:, None] - np.maximum(3 * length, len(tap) // 16 + 16)
     sure = np.minimum(_SURE * np.nan_to_num(limit), power.max(axis=1))[:, None]
@@ -58,7 +73,21 @@ def false_starts(power: np.ndarray, limit: np.ndarray) -> np.ndarray:
     return (power > 0) & (is_far | (tap < first_sure - 4 - length // 8))
 
 
-def first_paths(power: np.ndarray) -> np.ndarray:
-    """The tap of each record's first peak."""
+def leading_edge(power: Any, threshold: Any, reach: Any, xp: ModuleType = np) -> Any:
+    """The earliest tap over `threshold` [records], up to `reach` taps before the strongest.
+
+    The profiles count as periodic. `reach` is one number, or [records, 1].
+    """
+    tap, count = xp.arange(power.shape[1]), power.shape[1]
+    is_peak = power == power.max(axis=1, keepdims=True)
+    strongest = xp.where(is_peak, tap, count).min(axis=1, keepdims=True)
+    before = strongest - tap + xp.where(tap > strongest, count, 0)
+    back = xp.where((power > threshold[:, None]) & (before <= reach), before, 0).max(axis=1)
+    return (strongest[:, 0] - back) % count
+
+
+def first_path(power: np.ndarray, edge: np.ndarray | int) -> np.ndarray:
+    """The tap of each record's first path: the first peak from its leading `edge` on."""
     following = np.pad(power[:, 1:], ((0, 0), (0, 1)))
-    return np.argmax((power > 0) & (power >= following), axis=1)
+    is_inside = np.arange(power.shape[1]) >= np.reshape(edge, (-1, 1))
+    return np.argmax(is_inside & (power >= following), axis=1)

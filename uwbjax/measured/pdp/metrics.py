@@ -1,11 +1,13 @@
 """The usual figures of merit of power delay profiles, as IEEE 802.15.3a defines them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uwbjax.errors import InputError
+
+_MOST_RICE = 1e3  # a pulse's own sidelobes hold more than a thousandth of its energy
 
 
 class Merit(NamedTuple):
@@ -24,10 +26,25 @@ def figures_of_merit(
     threshold_db: ArrayLike | None = None,
     origin: ArrayLike = 0.0,
 ) -> Merit:
-    """The figures of linear `power` [records, taps] at `delay` [taps] in ns.
+    """The delay spread and the other figures of merit of power delay profiles.
 
-    Taps more than `threshold_db` under their record's strongest count as zero. It and `origin`
-    [ns], from which excess delay is counted, are one number or one for each record.
+    With weights w = power/Σpower, the mean delay is τ̄ = Σw·τ, and the RMS delay spread is
+    √(Σw·(τ - τ̄)²). It serves measured and simulated taps alike.
+
+    Args:
+        delay: [taps] in ns.
+        power: [records, taps] or [taps], linear.
+        threshold_db: taps further under their record's strongest count as zero. One number, or
+            one for each record.
+        origin: the delay [ns] from which excess delay is counted, likewise.
+
+    Returns:
+        Each record's `mean_excess_delay` [ns], `rms_delay_spread` [ns], `np_10db` (taps within
+        10 dB of the strongest) and `np_85` (the fewest taps that hold 85 % of the energy).
+
+    Example:
+        >>> float(uwb.figures_of_merit([0.0, 10.0], [1.0, 1.0]).rms_delay_spread)
+        5.0
     """
     delay, power = np.asarray(delay, float), np.asarray(power)
     if np.iscomplexobj(power) or (power < 0).any() or power.shape[-1:] != delay.shape[-1:]:
@@ -40,10 +57,36 @@ def figures_of_merit(
             raise InputError("threshold_db counts down from the strongest tap: give 0 or more.")
         power = np.where(power >= peak * 10 ** (-depth / 10), power, 0)
     energy = power.sum(axis=-1, keepdims=True)
-    share = power / np.where(energy > 0, energy, np.nan)
-    mean = np.sum(share * delay, axis=-1)
-    variance = np.sum(share * (delay - mean[..., None]) ** 2, axis=-1)
-    held = np.cumsum(np.sort(share, axis=-1)[..., ::-1], axis=-1)
+    weight = power / np.where(energy > 0, energy, np.nan)
+    mean, variance = delay_moments(delay, weight)
+    held = np.cumsum(np.sort(weight, axis=-1)[..., ::-1], axis=-1)
     counts = (power > peak / 10).sum(axis=-1), (held < 0.85 - 1e-12).sum(axis=-1) + 1
     np_10db, np_85 = (np.where(np.isnan(mean), np.nan, count) for count in counts)
     return Merit(mean - np.asarray(origin, float), np.sqrt(variance), np_10db, np_85)
+
+
+def delay_moments(delay: Any, weight: Any) -> tuple[Any, Any]:
+    """The mean [ns] and the variance [ns²] of `delay` under weights that sum to 1; also for jit."""
+    mean = (weight * delay).sum(axis=-1)
+    return mean, (weight * (delay - mean[..., None]) ** 2).sum(axis=-1)
+
+
+def rice_factor(power: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The energy of each record's strongest path over that of all others, less the `noise`.
+
+    A Gaussian through the three highest taps stands for the path's pulse, which is then not
+    needed, and may lie anywhere between taps.
+    """
+    count, strongest = power.shape[1], power.argmax(axis=1, keepdims=True)
+    peak = power.max(axis=1)
+    near = np.take_along_axis(np.pad(power, ((0, 0), (1, 1))), strongest + np.array([0, 2]), axis=1)
+    before, after = np.log(np.maximum(near / peak[:, None], 1e-12)).T
+    curvature = np.maximum(-before - after, 1e-6)
+    # Rays beside the path widen its peak, but the pulse is the same in all records.
+    width = np.minimum(curvature**-0.5, np.median(curvature**-0.5))  # [taps] a standard deviation
+    height = peak * np.exp((after - before) ** 2 / (8 * curvature))
+    is_in_pulse = np.abs(np.arange(count) - strongest) <= 3 * width[:, None]
+    direct = np.clip(np.sqrt(2 * np.pi) * width * height, peak, np.sum(power * is_in_pulse, axis=1))
+    others = power.sum(axis=1) - direct - count * noise
+    # The noise's own scatter limits how little of the others can be told from none.
+    return direct / np.maximum(others, np.maximum(2 * np.sqrt(count) * noise, direct / _MOST_RICE))

@@ -30,7 +30,7 @@ def power_response(data: Measurements) -> tuple[np.ndarray, np.ndarray]:
 def power_delay(data: Measurements, window: str = "hann") -> tuple[np.ndarray, np.ndarray]:
     """Delay [ns] and |h|² [records, taps].
 
-    Taps stay as they are. A sweep is weighted by `window` ("none", "hann" or "blackman") and
+    Taps stay as they are. A sweep is weighted by `window`, one of `transforms.WINDOWS`, and
     transformed over one period of delay, which starts a few taps before 0. A path of gain g that
     lies on a tap gives that tap the power |g|².
     """

@@ -1,6 +1,7 @@
 """The usual first look at a campaign: noise floor, first path, delay spread, coherence."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -8,13 +9,25 @@ from scipy import fft
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.pdp import detection, transforms
-from uwbjax.measured.pdp.metrics import figures_of_merit
+from uwbjax.measured.pdp.metrics import figures_of_merit, rice_factor
 from uwbjax.measured.pdp.power import power_delay
 from uwbjax.measured.wording import Caution, counted
 from uwbjax.numerics.stats.resampling import by_position
 
+THRESHOLD_DB, WINDOW = 30.0, "hann"  # of a table's figures, and `inspect`'s by default
 _LEAST_DEPTH_DB = 15.0  # with a shallower threshold, delay spreads come out far too small
 _PADDING = 8
+
+
+class Profiles(NamedTuple):
+    """Power delay profiles, each turned so that its response does not straddle the end."""
+
+    delay: np.ndarray  # [taps] in ns
+    power: np.ndarray  # [records, taps]
+    noise: np.ndarray  # [records] of a tap; 0 if unknown
+    first: np.ndarray  # [records] the tap of the first path
+    start: np.ndarray  # [records] the tap of the record as measured that is now the first
+    is_detected: np.ndarray  # [records] whether any tap stands clear of the noise
 
 
 @dataclass(frozen=True)
@@ -26,12 +39,14 @@ class Summary:
         excess_delay: [taps] in ns, from each record's first path.
         profile: [taps] the mean over positions of power, each record scaled to a peak of 1.
         notes: what limits the figures.
+        profiles: each record's own.
     """
 
     figures: dict[str, np.ndarray]
     excess_delay: np.ndarray
     profile: np.ndarray
     notes: tuple[str, ...]
+    profiles: Profiles
 
 
 def has_delay_profile(data: Measurements) -> bool:
@@ -39,12 +54,15 @@ def has_delay_profile(data: Measurements) -> bool:
     return data.domain == "delay" or (data.has_phase and len(data.axis) >= 8)
 
 
-def summarize(data: Measurements, threshold_db: float | None, window: str) -> Summary:
+def summarize(
+    data: Measurements, threshold_db: float | None = THRESHOLD_DB, window: str = WINDOW
+) -> Summary:
     """The figures, from taps within `threshold_db` of their peak and clear of the noise.
 
     With no `threshold_db` every tap counts, noise too.
     """
     delay, power = power_delay(data, window)
+    power = power.copy() if power is data.values else power  # it is turned in place
     count, peak = len(delay), power.max(axis=1)
     noise = detection.noise_floor(power)
     limit = detection.noise_limit(noise, count, data.has_phase and np.isrealobj(data.values))
@@ -58,22 +76,26 @@ def summarize(data: Measurements, threshold_db: float | None, window: str) -> Su
         if is_even(delay):
             is_strong = power[rows] >= np.fmax(level[rows], peak[rows] / 1e3)[:, None]
             start[rows] = detection.starts(is_strong, data.domain == "frequency")
-        kept = _turned(power[rows], start[rows])
-        kept[kept < level[rows, None]] = 0
+        power[rows] = _turned(power[rows], start[rows])
+        kept = np.where(power[rows] < level[rows, None], 0, power[rows])
         if threshold_db is not None:
             is_false = detection.false_starts(kept, limit[rows])
             kept[is_false] = 0
             false_starts += int(is_false.any(axis=1).sum())
-        first[rows] = detection.first_paths(kept)
+        edge = detection.leading_edge(kept, np.zeros(len(kept)), kept.argmax(axis=1, keepdims=True))
+        first[rows] = detection.first_path(kept, edge)
         parts.append(_figures(delay, kept, first[rows], start[rows], blur))
     figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    is_detected = np.isfinite(figures["rms_delay_spread_ns"])
+    profiles = Profiles(delay, power, np.nan_to_num(noise), first, start, is_detected)
     figures |= {
         "noise_floor_db": decibels(noise),
         "peak_to_noise_db": decibels(peak) - decibels(noise),
         "threshold_db": decibels(peak) - decibels(level),
+        "rice_factor_db": decibels(np.where(is_detected, rice_factor(power, profiles.noise), 0)),
     }
     notes = _notes(figures, threshold_db, int(np.count_nonzero(start)), false_starts)
-    return Summary(figures, *_mean_profile(delay, power, start, first, data.position), notes)
+    return Summary(figures, *_mean_profile(profiles, data.position), notes, profiles)
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
@@ -93,23 +115,22 @@ def _turned(power: np.ndarray, start: np.ndarray) -> np.ndarray:
     return np.take_along_axis(power, (np.arange(count) + start[:, None]) % count, axis=1)
 
 
-def _mean_profile(
-    delay: np.ndarray, power: np.ndarray, start: np.ndarray, first: np.ndarray, position: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _mean_profile(profiles: Profiles, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The delays from the first path that most positions cover, and the mean power there."""
+    delay, power, first = profiles.delay, profiles.power, profiles.first
     count = len(delay)
     if count < 2 or not is_even(delay):
         return delay, transforms.unit_peak(power.mean(axis=0))
     weight = 1 / np.bincount(position)[position]
-    total, share = np.zeros((2, 2 * count))
+    total, coverage = np.zeros((2, 2 * count))
     for rows in transforms.chunks(*power.shape):
-        taps = transforms.unit_peak(_turned(power[rows], start[rows]))
+        taps = transforms.unit_peak(power[rows])
         place = (np.arange(count) - first[rows, None] + count).ravel()
         total += np.bincount(place, (weight[rows, None] * taps).ravel(), 2 * count)
-        share += np.bincount(place, np.repeat(weight[rows], count), 2 * count)
-    covered = share > weight.sum() / 2
+        coverage += np.bincount(place, np.repeat(weight[rows], count), 2 * count)
+    covered = coverage > weight.sum() / 2
     excess = (np.flatnonzero(covered) - count) * (delay[1] - delay[0])
-    return excess, total[covered] / share[covered]
+    return excess, total[covered] / coverage[covered]
 
 
 def _figures(

@@ -7,8 +7,13 @@ from scipy import fft, sparse
 
 from uwbjax.measured.grid import is_even
 
-# Coefficients of the cosine windows, whose highest sidelobes are at -13, -31 and -58 dB.
-WINDOWS = {"none": (1.0,), "hann": (0.5, 0.5), "blackman": (0.42, 0.5, 0.08)}
+# Coefficients of the cosine windows, whose highest sidelobes are at -13, -31, -43 and -58 dB.
+WINDOWS = {
+    "none": (1.0,),
+    "hann": (0.5, 0.5),
+    "hamming": (0.54, 0.46),
+    "blackman": (0.42, 0.5, 0.08),
+}
 
 _CHUNK = 2**19  # values worked on at once
 _REACH = 12  # cells on each side of a Gaussian spread; the sums are then good to 1e-11

@@ -1,13 +1,10 @@
 """The `channel` group of a config, as a Channel."""
 
-import warnings
-from pathlib import Path
-
-from uwbjax.errors import InputError, UwbWarning
-from uwbjax.measured.loading.channel_file import limits_of_fit, read_channel
+from uwbjax.errors import InputError
+from uwbjax.measured.loading.channel_file import load_channel
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import from_mapping
-from uwbjax.model.presets import OPTION_UNITS, preset
+from uwbjax.model.presets import OPTION_UNITS
 from uwbjax.tasks.common.runner import Config
 
 
@@ -23,17 +20,9 @@ def channel_of(group: Config) -> Channel:
 
 
 def _base(source: object, options: Config) -> Channel | None:
-    given = [name for name, value in options.items() if value is not None]
-    if not given:
-        return None if source is None else _read(str(source))
-    if source is None or Path(str(source)).is_file():
-        raise InputError(f"channel.{given[0]} needs a preset, such as channel=ieee4a_cm4.")
-    return preset(str(source), **options)
-
-
-def _read(source: str) -> Channel:
-    """What is computed from a fitted channel is no surer than the fit."""
-    channel = read_channel(source)
-    for limit in limits_of_fit(source):
-        warnings.warn(f"{source} is a fit with limits. {limit}", UwbWarning, stacklevel=1)
-    return channel
+    if source is not None:
+        return load_channel(str(source), **options)
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"channel.{name} needs a preset, such as channel=ieee4a_cm4.")
+    return None

@@ -1,0 +1,62 @@
+"""How each row of the campaign's table is labelled, and how a figure is rounded."""
+
+import math
+from typing import NamedTuple
+
+from uwbjax.measured.statistics.intervals import Entry
+
+
+class RowLabel(NamedTuple):
+    meaning: str
+    unit: str = ""
+    symbol: str = ""
+    latex: str = ""  # the symbol, in mathematics mode
+
+    @property
+    def title(self) -> str:
+        return " ".join(filter(None, [self.meaning, self.symbol, self.unit and f"[{self.unit}]"]))
+
+
+ROWS = {
+    "path_loss_at_1m_db": RowLabel("Path loss at 1 m", "dB", "PL0", r"\mathrm{PL}_0"),
+    "path_loss_exponent": RowLabel("Path-loss exponent", "", "n", "n"),
+    "shadowing_db": RowLabel("Shadowing", "dB", "σS", r"\sigma_S"),
+    "frequency_exponent": RowLabel("Frequency exponent", "", "κ", r"\kappa"),
+    "cluster_rate": RowLabel("Cluster arrival rate", "1/ns", "Λ", r"\Lambda"),
+    "ray_rate": RowLabel("Ray arrival rate", "1/ns", "λ", r"\lambda"),
+    "cluster_decay": RowLabel("Cluster decay time", "ns", "Γ", r"\Gamma"),
+    "ray_decay": RowLabel("Ray decay time", "ns", "γ", r"\gamma"),
+    "cluster_count": RowLabel("Mean number of clusters", "", "L", r"\bar{L}"),
+    "cluster_fading_db": RowLabel("Cluster fading", "dB", "σc", r"\sigma_c"),
+    "ray_fading_db": RowLabel("Ray fading", "dB", "σr", r"\sigma_r"),
+    "rms_delay_spread_ns": RowLabel("RMS delay spread, median", "ns"),
+    "rms_delay_spread_std_ns": RowLabel("RMS delay spread, standard deviation", "ns"),
+    "mean_excess_delay_ns": RowLabel("Mean excess delay, median", "ns"),
+    "late_decay_ns": RowLabel("Late decay time", "ns"),
+    "rice_factor_db": RowLabel("Rice factor, median", "dB"),
+    "rice_factor_std_db": RowLabel("Rice factor, standard deviation", "dB"),
+    "coherence_bandwidth_50_ghz": RowLabel("Coherence bandwidth at 0.5, median", "GHz"),
+    "coherence_bandwidth_90_ghz": RowLabel("Coherence bandwidth at 0.9, median", "GHz"),
+    "nakagami_m": RowLabel("Nakagami factor of the taps", "", "m", "m"),
+}
+_MOST_DECIMALS = 6
+
+
+def cell_text(entry: Entry) -> str:
+    """Such as "14.2 (13.1 to 15.4)"; empty if nothing is known."""
+    estimate, low, high = rounded(entry)
+    if low and high:
+        interval = f"{low} to {high}"
+    else:
+        interval = f"over {low}" if low else f"under {high}" if high else ""
+    return f"{estimate} ({interval})" if estimate and interval else estimate or interval
+
+
+def rounded(entry: Entry) -> list[str]:
+    """The estimate and its bounds, to the second digit of the nearer bound's distance."""
+    estimate, low, high = entry[:3]
+    if estimate is None or low is None or high is None or not low < estimate < high:
+        return ["" if value is None else f"{float(f'{value:.3g}'):g}" for value in entry[:3]]
+    margin = min(estimate - low, high - estimate)
+    decimals = min(max(0, 1 - math.floor(math.log10(margin))), _MOST_DECIMALS)
+    return [f"{value:z.{decimals}f}" for value in (estimate, low, high)]
