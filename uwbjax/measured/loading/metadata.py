@@ -86,14 +86,14 @@ def _key_column(
         rows = defaultdict(list)
         for row, cell in enumerate(table[column].tolist()):
             rows[_plain(cell)].append(row)
+        named = {f: next((s for s in spellings[f] if s in rows), "") for f in counts}
+        found = {file: rows[spelling] for file, spelling in named.items() if spelling}
         # Numbers, such as an anchor's or a distance, may equal the names of files by chance.
-        if all(cell.isdigit() for cell in rows if cell) and "file" not in column.lower():
+        if all(named[file].isdigit() for file in found) and "file" not in column.lower():
             counts_records = could_be_records and len(counts) < len(rows)
             is_unique = all(len(own) == 1 for own in rows.values())
             if counts_records or not (is_unique and parse(column).words & _NUMBERS_FILES):
                 continue
-        named = {f: next((s for s in spellings[f] if s in rows), None) for f in counts}
-        found = {file: rows[spelling] for file, spelling in named.items() if spelling}
         if len(found) > len(best[1]):
             best = column, found
             shared = len(found) - len({named[file] for file in found})
