@@ -9,6 +9,15 @@ from jax.experimental.compilation_cache import compilation_cache
 
 from uwbjax.cli import main
 
+# Folders whose files each take seconds. Last in the queue, they fill the time in which the other
+# worker ends a slow file.
+QUICK_FOLDERS = {"measured", "model", "report"}
+
+
+def pytest_collection_modifyitems(items):
+    tests = Path(__file__).parent
+    items.sort(key=lambda item: item.path.relative_to(tests).parts[0] in QUICK_FOLDERS)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def cache(tmp_path_factory):
