@@ -13,6 +13,7 @@ angle: null      # deg or rad
 decimal: null    # point or comma
 columns: null    # names for a table's columns, such as [freq_GHz,re,im]
 position: null   # what repeats share: file, folder, record, content, a column's name, or a count
+taps: null       # the columns that hold each row's taps, counted from 0, such as '10:'
 device: null     # dw1000 or dw3000: the taps are that chip's accumulator
 first_path: null # with device, the column of the chip's first-path index; it goes to delay 0
 carrier: null    # GHz; also the frequency at which a list of paths has its phases

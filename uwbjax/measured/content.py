@@ -1,16 +1,24 @@
 """What readers hand on: named arrays whose meaning is open, and records whose meaning is known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from uwbjax.errors import InputError
+from uwbjax.measured.wording import Caution
 
 Fields = dict[str, np.ndarray]  # numbers or text [records], by the name of their column
 
 CARRIER = "carrier_GHz"  # the field in which a reader states each record's carrier
-ROWS = "row of a file"  # the name of a dimension that is known to count records
+ROWS = "row of a file"  # the name of a dimension that counts a file's rows, and so its records
+LIST = "place in a list"  # and of one that runs along a list in each row
+# The note on a simulator's paths, which stands unless their carrier is given.
+BASEBAND = Caution(
+    "This simulator's gains are usually baseband: their phases hold each delay at the carrier. "
+    "With no carrier given they were read as passband, so that phase counts twice. Powers and "
+    "delays are right, but not the response's fine structure. Add data.carrier=<GHz>."
+)
 
 
 class StrayError(InputError):
@@ -45,6 +53,16 @@ class Table:
     place: str  # such as "line 12"
     has_header: bool = True
     corner: str = ""  # the text in the first cell of a table with no header
+    places: Mapping[Variable, int] = field(default_factory=dict)  # if empty columns were dropped
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return len(self.columns) * len(self.columns[0].values)
+
+    def place_of(self, column: Variable) -> int:
+        """The place of a column in its file, counted from 0."""
+        return self.places[column] if column in self.places else self.columns.index(column)
 
 
 @dataclass(frozen=True)

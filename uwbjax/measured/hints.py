@@ -28,6 +28,7 @@ _CHOICES = {
     "device": ("dw1000", "dw3000"),
     "gain": ("calibrated", "controlled"),
 }
+_SLICE = re.compile(r"(-?\d{1,9})?:(-?\d{1,9})?(:([1-9]\d{0,8})?)?")
 _HIGHEST = 400  # GHz; a carrier or a bandwidth above it was given in MHz or Hz
 
 
@@ -49,6 +50,7 @@ class Hints:
     decimal: str | None = None
     columns: tuple[str, ...] | None = None
     position: Any = None
+    taps: slice | None = None
     device: str | None = None
     first_path: str | None = None
     carrier: float | None = None
@@ -94,6 +96,13 @@ def _checked(name: str, value: Any) -> Any:
     if name in ("carrier", "bandwidth"):
         need(isinstance(value, numbers.Real) and 0 < value < _HIGHEST, "a number, in GHz")
         return float(value)
+    if name == "taps":
+        is_slice = isinstance(value, slice | range)
+        ends = [value.start, value.stop, value.step] if is_slice else []
+        text = ":".join("" if end is None else str(end) for end in ends) or str(value)
+        text = re.sub(r"[][ ]", "", text)
+        need(_SLICE.fullmatch(text), "a slice of columns counted from 0, such as 10: or 10:1026")
+        return slice(*(int(end) if end else None for end in text.split(":")))
     if name == "points":
         need(isinstance(value, numbers.Integral) and int(value) > 1, "a whole number above 1")
     if name == "axis":

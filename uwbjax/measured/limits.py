@@ -7,6 +7,9 @@ MAX_RECORDS = 10_000_000
 MAX_POINTS = 2_000_000
 MAX_FILES = 2_000_000
 MAX_BYTES = 32 * 2**30  # of one file, of one archive unpacked, or of one campaign's values
+MAX_DEPTH = 32  # levels of lists, objects, structs, cells or groups
+# A compressed stream may unpack to this many bytes, plus so many times its own size.
+FREE_UNPACKING, MAX_RATIO = 2**28, 100
 
 _SMALL = 2**24  # bytes for which it is not worth asking the system
 _COPIES = 5  # reading holds the file, its arrays, the campaign and the fingerprints of its records
@@ -33,6 +36,21 @@ def check_bytes(size: float, what: str) -> None:
             f"{what} takes {_gib(size)}, and reading it about {_gib(_COPIES * size)}, but only "
             f"{_gib(free)} of memory is free. Read a part of the campaign."
         )
+
+
+def check_unpacked(size: int, packed: int) -> None:
+    """Refuse a stream whose first `packed` bytes have unpacked to `size`, if that is too much."""
+    if size > FREE_UNPACKING + MAX_RATIO * packed:
+        raise LimitError(
+            f"It unpacks to more than the limit of {FREE_UNPACKING >> 20} MiB plus {MAX_RATIO} "
+            "times its size. If you trust it, unpack it first."
+        )
+    check_bytes(size, "The unpacked file")
+
+
+def too_deep() -> InputError:
+    """The refusal of nesting past the limit."""
+    return InputError(f"It is nested more than {MAX_DEPTH} levels deep, which is the limit.")
 
 
 def check_shape(records: int, points: int, itemsize: int = 16) -> None:

@@ -197,7 +197,8 @@ class Measurements:
         """
         try:
             given = records if isinstance(records, slice) else np.asarray(records)
-            index = np.atleast_1d(np.arange(self.records)[given]) if np.size(given) else np.zeros(0)
+            every = np.arange(self.records)
+            index = np.atleast_1d(every[given]) if np.size(given) else every[:0]
         except IndexError as error:
             raise InputError(
                 f"Select by a mask of {self.records} booleans, or by whole numbers below "

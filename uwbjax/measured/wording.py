@@ -31,7 +31,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 def hint(name: str, value: object) -> str:
     """A hint as it is typed on the command line, quoted for both the shell and Hydra."""
     text = str(value)
-    if re.fullmatch(r"[A-Za-z0-9_./+-]+", text):
+    if re.fullmatch(r"[A-Za-z0-9_./:+-]+", text):
         return f"data.{name}={text}"
     escaped = text.replace("'", r"\'").replace("${", r"\${")
     word = f"data.{name}='{escaped}'"

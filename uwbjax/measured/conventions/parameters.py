@@ -9,6 +9,20 @@ from uwbjax.measured.hints import Hints, parameter_name
 from uwbjax.measured.wording import Caution, choice, hint, listed
 
 _UNMEASURED = 1e-8  # analysers fill what they did not measure with 0, or with -200 dB or so
+# For each port, 1 if the parameters give its voltage from its current, and -1 for the reverse.
+_SIGNS = {"z": (1,), "y": (-1,), "h": (1, -1), "g": (-1, 1)}
+
+
+def to_scattering(matrix: np.ndarray, kind: str, ohms: float | np.ndarray) -> np.ndarray:
+    """S from "z", "y", "h" or "g" parameters [..., ports, ports], for a real reference.
+
+    Going by way of Z, as scikit-rf does, fails for a series element.
+    """
+    identity = np.eye(matrix.shape[-1])
+    sign = np.broadcast_to(_SIGNS[kind], len(identity))
+    scale = ohms ** (-sign / 2)
+    matrix = scale[:, None] * matrix * scale
+    return sign[:, None] * ((matrix - identity) @ np.linalg.inv(matrix + identity))
 
 
 def from_matrix(matrix: np.ndarray, hints: Hints, notes: list[str]) -> np.ndarray:

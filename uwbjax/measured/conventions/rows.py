@@ -10,15 +10,15 @@ from uwbjax.measured.wording import UNITS, listed
 
 def as_records(
     axis: np.ndarray, values: np.ndarray, key: np.ndarray | None, domain: str, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The axis [points], values [records, points] and each record's first row.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The axis [points], values [records, points], each record's first row, and that of each row.
 
     `axis` [rows] is in GHz or ns and `values` is [columns, rows]. Rows of one `key` belong
     together; an axis that starts again begins a new record too. A point that a record lacks is NaN.
     """
     steps = np.diff(axis)
     if (steps > 0).all() or (steps < 0).all():
-        return axis, values, np.zeros(len(values), int)
+        return axis, values, np.zeros(len(values), int), np.zeros(len(axis), int)
     rows = _segments_in_order(axis, notes) if key is None else np.argsort(key, kind="stable")
     is_new_key = np.diff(np.zeros(len(axis)) if key is None else key[rows], prepend=-1) != 0
     is_tie = np.append(False, np.diff(axis[rows]) == 0) & ~is_new_key
@@ -44,7 +44,9 @@ def as_records(
     if len(count) > 1:
         notes.append(f"The {domain} axis repeats down the rows: each repeat is read as a record.")
     first = rows[np.unique(record, return_index=True)[1]]
-    return points, table.reshape(-1, len(points)), np.repeat(first, len(values))
+    leader = np.arange(len(axis))
+    leader[rows] = first[record]
+    return points, table.reshape(-1, len(points)), np.repeat(first, len(values)), leader
 
 
 def _repeats(point: np.ndarray, group: np.ndarray, is_new_key: np.ndarray) -> np.ndarray:

@@ -158,7 +158,7 @@ def scaled(
     return values**2, False
 
 
-def evident_pair(first: np.ndarray, second: np.ndarray, domain: str) -> str:
+def evident_pair(first: np.ndarray, second: np.ndarray, domain: str, is_chip: bool = False) -> str:
     """How two real arrays make a complex one ("ri", "ma" or "db"), if their values tell."""
     first, second = first[np.isfinite(first)], second[np.isfinite(second)]
     if not first.size or not second.size:
@@ -169,6 +169,8 @@ def evident_pair(first: np.ndarray, second: np.ndarray, domain: str) -> str:
         return "ma"
     if is_phase and np.quantile(first, 0.9) < 0:
         return "db"
+    if is_chip and all(part.min() < 0 < part.max() for part in (first, second)):
+        return "ri"
     is_signed = min(first.min(), second.min()) < 0
     if domain != "frequency" or not is_signed or _could_be_db(first) or _could_be_db(second):
         return ""

@@ -20,7 +20,7 @@ from uwbjax.measured.content import StrayError
 
 # Files that lie beside measurements. They may be huge, or quote a format without being in it.
 _FOREIGN = re.compile(
-    r"(?i)^(read.?me|licen[cs]e)|\.(md|rst|pdf|docx?|pptx?|html?|json|ya?ml|py|ipynb|m|fig|png"
+    r"(?i)^(read.?me|licen[cs]e)|\.(md|rst|pdf|docx?|pptx?|html?|ya?ml|py|ipynb|m|fig|png"
     r"|jpe?g|gif|svg|tiff?|heic|mp4|mov|avi|mkv|exe|iso)$"
 )
 
@@ -32,6 +32,14 @@ class Source:
     name: str
     read: Callable[[], bytes]
     was_found: bool
+    read_other: Callable[[str], bytes] | None = None  # by its name, from the same archive
+
+    def beside(self, name: str) -> bytes:
+        """The bytes of another file, which the format of this one calls for."""
+        try:
+            return (self.read_other or _read)(name)
+        except InputError as error:
+            raise type(error)(f"It needs {name}: {error}") from error
 
 
 @contextmanager
@@ -130,6 +138,12 @@ def _members(path: str, was_found: bool) -> Iterator[Source]:
     except InputError as error:
         yield _failing(path, error, was_found)
         return
+
+    def read_other(name: str) -> bytes:
+        if (inner := name.removeprefix(f"{path}/")) not in archive.namelist():
+            raise InputError("No such file is in the archive.")
+        return read_member(archive, archive.getinfo(inner))
+
     for member in sorted(archive.infolist(), key=lambda member: natural(member.filename)):
         name = f"{path}/{member.filename}"
         if member.filename.endswith("/"):
@@ -139,7 +153,7 @@ def _members(path: str, was_found: bool) -> Iterator[Source]:
         elif _FOREIGN.search(member.filename.rpartition("/")[2]):
             yield _failing(name, StrayError("Its name shows that it is no measurement."))
         else:
-            yield Source(name, partial(read_member, archive, member), True)
+            yield Source(name, partial(read_member, archive, member), True, read_other)
 
 
 def _read(path: str) -> bytes:

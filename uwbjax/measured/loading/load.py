@@ -3,22 +3,23 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
-from uwbjax.measured.content import Part, Records, StrayError
+from uwbjax.measured.content import Content, Part, Records, StrayError
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.loading.discovery import Source, sources
+from uwbjax.measured.loading.discovery import Source, natural, sources
 from uwbjax.measured.loading.merge import join
 from uwbjax.measured.loading.metadata import read_tables
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.readers.formats import read_file
-from uwbjax.measured.readers.objects import read_object
+from uwbjax.measured.readers.objects import is_sionna_pair, read_object
 from uwbjax.measured.schema.parts import parts_of
+from uwbjax.measured.schema.siblings import combine, find_siblings, is_deepmimo_extra, is_half
 from uwbjax.measured.wording import Caution, counted, listed
 
 # Words in a file's name, by what they say that it may be.
@@ -29,20 +30,30 @@ _SUSPECTS = {
 }
 
 
+class _SideFileError(InputError):
+    """A file that was read but not used. It is worth a warning, and never stops the reading."""
+
+
 def load(path_or_paths: Any, **hints: Any) -> Measurements:
-    """Read a campaign. Its `notes` state each guess, and all that was left out.
+    """Read a measurement campaign from files or from objects in memory.
+
+    Formats, layouts and units are found from the content. The result's `notes` state each guess
+    and all that was left out. Where two readings are plausible, the error names the hint to add.
 
     Args:
         path_or_paths: a file, folder, pattern or zip archive; an array, a dictionary of arrays,
-            an xarray or pandas object or a scikit-rf network; or a list of any of these.
+            an xarray or pandas object, a scikit-rf network or Sionna's pair (a, tau); or a list
+            of any of these.
+        **hints: what the files leave open, from the list below.
 
-    Hints, for what the files leave open:
+    Hints:
         variable: the name of the response.
         domain: "frequency" or "delay".
         start, step: the axis, in GHz or ns.
-        points: how many points a list of paths is sampled at.
+        points: how many points a list of paths is sampled at, or a record of a dump has.
         axis: the number of the array's axis that the points run along, or the name of the
             variable or column that holds their frequency or delay.
+        taps: the columns that hold each row's taps, as a slice counted from 0, such as "10:".
         unit: of the axis in the file, such as "MHz" or "ps".
         scale: of real values: "linear" (amplitude), "power" or "db".
         parameter: the S-parameter, such as "S21".
@@ -54,45 +65,125 @@ def load(path_or_paths: Any, **hints: Any) -> Measurements:
         position: which records repeat one position: those of one "file" or "folder", none
             ("record"), those alike in "content", those equal in the named column or variable,
             each run of so many records, or a label for each record.
+        device: "dw1000" or "dw3000", if the values are that chip's accumulator. It sets the
+            axis and the scale.
+        first_path: with `device`, the column of the chip's first-path index, to put at delay 0.
+        carrier, bandwidth: of the radio [GHz]. A list of paths is taken to be baseband about
+            that carrier.
+        gain: "calibrated" if the records' level is the path gain, or "controlled".
+        metadata: a table with a row for each file or record, or a list of such tables: a CSV or
+            xlsx file, a DataFrame or a dictionary of columns.
+        distance: the column or variable that holds each link's length [m], or those lengths.
+
+    Returns:
+        `Measurements`, with values [records, points] on an axis in GHz or ns.
 
     Raises:
         InputError: naming the file, the place, the cause and any hint that settles it.
+
+    Example:
+        >>> frequency = np.linspace(3.1e9, 4.1e9, 201)
+        >>> s21 = np.exp(-2j * np.pi * np.outer([12e-9, 20e-9], frequency))
+        >>> data = uwb.load({"freq_Hz": frequency, "S21": s21, "distance_m": [3.6, 6.0]})
+        >>> data.values.shape, data.domain, data.distance.tolist()
+        ((2, 201), 'frequency', [3.6, 6.0])
     """
     given = Hints.of(hints)
     if isinstance(path_or_paths, Measurements) and all(v is None for v in hints.values()):
         return path_or_paths
-    parts: list[tuple[str, Part]] = []
     digests: dict[str, str] = {}
-    failures: list[tuple[str, InputError]] = []
     tables = read_tables(given.metadata, digests)
-    taken = set(map(os.path.abspath, digests))
+    items = dict(_items(path_or_paths, set(map(os.path.abspath, digests))))
+    files = {name: item for name, item in items.items() if isinstance(item, Source)}
+    siblings = find_siblings(files)
+    parts: list[tuple[str, Part]] = []
+    failures: list[tuple[str, InputError]] = []
     size = 0
-    for count, (name, item) in enumerate(_items(path_or_paths, taken), 1):
-        limits.check_count(count, limits.MAX_FILES, "files")
+    for name, item in items.items():
+        if name in digests:  # it was read with another file
+            continue
         try:
             with np.errstate(all="ignore"):  # what overflows is left out later, and counted
-                found, digest = _read(item, given)
+                if name in files:
+                    found = _read(siblings.get(name, {name: ""}), files, given, digests)
+                else:
+                    found = [(name, part) for part in parts_of(read_object(item, given), given)]
+        except MemoryError:
+            raise InputError(f"{name}: It holds more data than fits in memory.") from None
         except InputError as error:
-            is_named = not (isinstance(item, Source) and item.was_found)
+            is_named = not (name in files and item.was_found)
             if is_named or isinstance(error, limits.LimitError):
                 raise InputError(f"{name}: {error}") from error
             failures.append((name, type(error)(str(error))))  # without the frames that hold data
             continue
-        parts += [(name, part) for part in found]
-        digests |= {name: digest} if digest else {}
-        before, size = size, size + sum(p.values.nbytes for p in found if isinstance(p, Records))
+        parts += found
+        before, size = size, size + sum(p.values.nbytes for _, p in found if isinstance(p, Records))
         if before >> 26 != size >> 26:
             limits.check_bytes(size, "The campaign")
-    left_out = _left_out(failures, len({name for name, _ in parts}), path_or_paths)
-    return join(parts, given, [*left_out, *_suspects(digests)], digests, tables)
+    parts, failures = _without_side_files(parts, failures, files, digests)
+    read = dict.fromkeys(name for name, _ in parts)
+    left_out = _left_out(failures, len(read), path_or_paths)
+    return join(parts, given, [*left_out, *_suspects(read.keys() & files)], digests, tables)
 
 
-def _suspects(files: dict[str, str]) -> list[str]:
+def _read(
+    words: dict[str, str], files: dict[str, Source], hints: Hints, digests: dict[str, str]
+) -> list[tuple[str, Part]]:
+    """The parts in one file, or in siblings that hold the quantities which these `words` name."""
+    taken: dict[str, str] = {}
+
+    def noted(name: str, content: bytes) -> bytes:
+        taken[name] = hashlib.sha256(content).hexdigest()
+        return content
+
+    def content_of(source: Source) -> Content:
+        if source.was_found and is_deepmimo_extra(source.name):
+            raise StrayError("It holds DeepMIMO's angles, interactions or positions.")
+        content = noted(source.name, source.read())
+        return read_file(source, content, lambda name: noted(name, source.beside(name)), hints)
+
+    contents = {name: content_of(files[name]) for name in words}
+    halves = {
+        name: content for name, content in contents.items() if len(words) > 1 and is_half(content)
+    }
+    if len(halves) == len(words):
+        whole, hints = combine(halves, words, hints)
+        contents = {next(iter(words)): whole}
+    found = [(name, part) for name, c in contents.items() for part in parts_of(c, hints)]
+    digests |= taken
+    return found
+
+
+def _without_side_files(
+    parts: list[tuple[str, Part]],
+    failures: list[tuple[str, InputError]],
+    files: dict[str, Source],
+    digests: dict[str, str],
+) -> tuple[list[tuple[str, Part]], list[tuple[str, InputError]]]:
+    """Beside records in other formats, JSON files hold settings or results."""
+
+    def is_side_file(name: str) -> bool:
+        return name in files and files[name].was_found and name.lower().endswith(".json")
+
+    if all(is_side_file(name) for name, _ in parts):
+        return parts, failures
+    failures = [(n, StrayError(str(e)) if is_side_file(n) else e) for n, e in failures]
+    for name in dict.fromkeys(name for name, _ in parts if is_side_file(name)):
+        del digests[name]
+        failures.append(
+            (name, _SideFileError("It is JSON, unlike the others. Name it to read it."))
+        )
+    return [(name, part) for name, part in parts if not is_side_file(name)], failures
+
+
+def _suspects(files: Collection[str]) -> list[str]:
     """Notes on files among others that were read as channels, though their names say otherwise."""
     notes: list[str] = []
     for kind, words in _SUSPECTS.items():
         pattern = re.compile(rf"(?i)(?<![a-z])({words})(?![a-z])")
-        found = [name for name in files if pattern.search(name.rpartition("/")[2])]
+        found = [
+            name for name in sorted(files, key=natural) if pattern.search(name.rpartition("/")[2])
+        ]
         if 0 < len(found) < len(files):
             notes.append(Caution(f"Read as channels, though they may be {kind}: {listed(found)}."))
     return notes
@@ -100,6 +191,8 @@ def _suspects(files: dict[str, str]) -> list[str]:
 
 def _items(given: Any, seen: set[str]) -> Iterator[tuple[str, Any]]:
     """Each file and each object, with the name that messages call it by, unless `seen`."""
+    if is_sionna_pair(given):
+        given = {"a": given[0], "tau": given[1]}
     is_rows = isinstance(given, list | tuple) and bool(given) and _is_numbers(given[0])
     is_many = isinstance(given, list | tuple | set | Iterator) and not is_rows
     given = sorted(given, key=str) if isinstance(given, set) else given
@@ -114,6 +207,7 @@ def _items(given: Any, seen: set[str]) -> Iterator[tuple[str, Any]]:
             # A folder and a file in it, or a pattern with **, name one file twice.
             if (place := os.path.abspath(source.name)) not in seen:  # noqa: PTH100
                 seen.add(place)
+                limits.check_count(len(seen), limits.MAX_FILES, "files")
                 yield source.name, source
 
 
@@ -121,19 +215,11 @@ def _is_numbers(item: Any) -> bool:
     return isinstance(item, int | float | complex | list) or getattr(item, "ndim", None) == 0
 
 
-def _read(item: Any, hints: Hints) -> tuple[list[Part], str]:
-    if not isinstance(item, Source):
-        return parts_of(read_object(item, hints), hints), ""
-    content = item.read()
-    digest = hashlib.sha256(content).hexdigest()
-    return parts_of(read_file(item.name, content, hints, item.was_found), hints), digest
-
-
 def _left_out(failures: list[tuple[str, InputError]], read: int, given: Any) -> list[str]:
     """Notes on the files that were found but not read; a refusal if they are not the exception."""
     faults = [(name, error) for name, error in failures if not isinstance(error, StrayError)]
     strays = [(name, error) for name, error in failures if isinstance(error, StrayError)]
-    if faults and len(faults) >= read:
+    if sum(not isinstance(error, _SideFileError) for _, error in faults) >= max(read, 1):
         others = f" {counted(len(faults) - 1, 'other file')} failed too." * (len(faults) > 1)
         raise InputError(f"{faults[0][0]}: {faults[0][1]}{others}")
     if not read:

@@ -1,12 +1,13 @@
 """Lists of paths as records on a common grid."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import grid, limits
-from uwbjax.measured.content import Paths, Records
+from uwbjax.measured.content import BASEBAND, Paths, Records
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.pdp import transforms
 from uwbjax.measured.wording import Caution, choice
@@ -47,6 +48,23 @@ def sampled(lists: list[Paths], hints: Hints) -> list[Records]:
         notes.append(Caution(f"Left out {outside:,} of the paths: they lie outside those taps."))
     if domain == "frequency" and np.ptp(delays) * step > 1:
         notes.append(Caution(f"That step is too coarse: delays wrap at {1 / step:.4g} ns."))
+    uses_phase = has_phase and domain == "frequency"
+    if uses_phase and hints.carrier:
+        notes.append(
+            f"Took the gains a as baseband about {hints.carrier:g} GHz: "
+            "H(f) = Σ a exp(-2πj (f - carrier) τ)."
+        )
+    elif uses_phase:
+        notes.append(
+            "Took the gains a as passband: H(f) = Σ a exp(-2πj f τ). If their phases already hold "
+            "the delay at a carrier, data.carrier gives it."
+        )
+    if hints.carrier or not uses_phase:
+        lists = [replace(p, notes=tuple(n for n in p.notes if n != BASEBAND)) for p in lists]
+    if hints.carrier and uses_phase:
+        lists = [
+            replace(p, gain=p.gain * np.exp(2j * np.pi * hints.carrier * p.delay)) for p in lists
+        ]
     sample = _response if domain == "frequency" else _taps
     return [
         Records(

@@ -11,6 +11,8 @@ from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.content import Arrays, StrayError, Variable
 from uwbjax.measured.conventions import scales
+from uwbjax.measured.conventions.parameters import to_scattering
+from uwbjax.measured.loading.discovery import parsing
 from uwbjax.measured.wording import listed, shown
 
 _ENDS = {"VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END", "BEGIN": "END"}
@@ -19,6 +21,8 @@ _UNITS = {"FREQ": "Hz", "FREQUENCY": "Hz", "TIME": "s"}
 # The standard names of packages that hold no channel, and of those that stand beside the data.
 _SETTINGS = ("CAL_SET", "CAL_KIT", "DELAY_TABLE")
 _COPIES = ("RAW_DATA", "FORMATTED", "MEMORY")
+_ENTRY = re.compile(r"([SZYHGT]|ABCD|A)[\[(]?(\d),?(\d)[\])]?")
+_USUAL_OHMS = 50.0
 
 Line = tuple[int, list[str]]
 
@@ -55,9 +59,40 @@ def read(lines: list[str]) -> Arrays:
             raise InputError(f"Line {number} holds numbers outside any BEGIN and END.")
     kept = _measured(packages)
     prefixes = [""] if len(kept) == 1 else [f"package {i + 1}/" for i in range(len(kept))]
+    notes = [note for package in kept for note in _convert(package)]
     variables = tuple(v for pair in zip(kept, prefixes, strict=True) for v in _variables(*pair))
     others = [package.name or "unnamed" for package in packages if package not in kept]
-    return Arrays(variables, (f"Passed over the packages {listed(others)}.",) * bool(others))
+    if others:
+        notes.append(f"Passed over the packages {listed(others)}.")
+    return Arrays(variables, tuple(dict.fromkeys(notes)))
+
+
+def _convert(package: _Package) -> list[str]:
+    """Turn a package's matrix of other network parameters into S, and say so."""
+    arrays = {n.upper(): array for (n, _), array in zip(package.forms, package.arrays, strict=True)}
+    entries = {m.groups(): arrays[m[0]] for m in map(_ENTRY.fullmatch, arrays) if m}
+    kinds = {kind for kind, _, _ in entries}
+    if not kinds or "S" in kinds or (len(entries) == 1 and kinds == {"H"}):  # H(f), perhaps
+        return []
+    kind = min(kinds, key=lambda kind: "ZYHG".find(kind) % 5)
+    ports = [str(port + 1) for port in range(math.isqrt(sum(key[0] == kind for key in entries)))]
+    is_whole = all((kind, i, j) in entries for i in ports for j in ports) and len(ports) > 1
+    if kind not in ("Z", "Y", "H", "G") or not is_whole:
+        raise InputError(
+            f"It holds {kind} parameters, which are no channel, and only a whole matrix of Z, Y, "
+            "H or G can be converted. Export S parameters."
+        )
+    stated = [arrays.get(f"PORTZ[{port}]", np.array(_USUAL_OHMS)) for port in ports]
+    ohms = np.array([reference.real.flat[0] for reference in stated])
+    if any((reference != first).any() for reference, first in zip(stated, ohms, strict=True)):
+        raise InputError("Its port impedances are complex or vary. Export S parameters.")
+    matrix = np.array([[entries[kind, i, j] for j in ports] for i in ports])
+    matrix = np.moveaxis(matrix, (0, 1), (-2, -1))
+    with parsing(f"{kind} matrix"):
+        matrix = to_scattering(matrix, kind.lower(), ohms)
+    package.forms = [(f"S[{i},{j}]", "RI") for i in ports for j in ports]
+    package.arrays = list(np.moveaxis(matrix.reshape(*matrix.shape[:-2], -1), -1, 0))
+    return [f"Converted the {kind} parameters to S, at {listed(f'{z:g}' for z in ohms)} ohms."]
 
 
 def _measured(packages: list[_Package]) -> list[_Package]:
@@ -83,7 +118,7 @@ def _lines(lines: list[str]) -> Iterator[Line]:
 
 def _until(end: str, stream: Iterator[Line], opened: int) -> Iterator[Line]:
     for number, words in stream:
-        if words[0].upper() == end:
+        if words[0].upper() in (end, "END"):
             return
         yield number, words
     raise InputError(f"It is cut short: the list that opens at line {opened} has no {end}.")

@@ -8,39 +8,45 @@ from typing import Any
 
 import h5py
 import numpy as np
+from scipy import sparse
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.content import Arrays, Variable
 from uwbjax.measured.loading.discovery import natural, parsing
 from uwbjax.measured.readers.matlab import OBJECTS
+from uwbjax.measured.readers.netcdf import attribute_text, decode
 from uwbjax.measured.readers.objects import variables_of
 
-_DEEPEST = 32
 _BOOKKEEPING = ("MATLAB_", "_", "DIMENSION_", "REFERENCE_LIST", "CLASS", "NAME", "H5PATH")
 
 
 def read_hdf5(content: bytes) -> Arrays:
     """Every dataset and attribute. A file that reaches into another file is refused."""
     with parsing("HDF5 file"), h5py.File(io.BytesIO(content), "r") as file:
-        is_matlab = content.startswith(b"MATLAB")
-        nodes = list(_walk("", file, set(), 0))
+        seen: set[Any] = set()
+        nodes = list(_walk("", file, seen, 0))
         datasets = [(name, node) for name, node in nodes if isinstance(node, h5py.Dataset)]
         size = sum(math.prod(d.shape or ()) * max(d.dtype.itemsize, 8) for _, d in datasets)
         limits.check_bytes(size, "The HDF5 file, unpacked,")
         for _, dataset in datasets:
             limits.check_bytes(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize, "A chunk")
-        variables = [v for name, node in datasets for v in _variables(name, node, is_matlab)]
-        variables += [v for name, node in nodes for v in _attributes(name, node)]
-        return Arrays(tuple(variables), (OBJECTS,) * ("#subsystem#" in list(file)))
+        if content.startswith(b"MATLAB"):
+            variables = list(variables_of("", _matlab_value(file, seen)))
+            return Arrays(tuple(variables), (OBJECTS,) * ("#subsystem#" in list(file)))
+        is_netcdf = "_NCProperties" in file.attrs or any(
+            key.startswith("_Netcdf4") for _, node in datasets for key in node.attrs
+        )
+        variables = [v for name, node in datasets for v in _variables(name, node, is_netcdf)]
+        return Arrays((*variables, *(v for name, node in nodes for v in _attributes(name, node))))
 
 
 def _walk(name: str, node: Any, seen: set[Any], depth: int) -> Iterator[tuple[str, Any]]:
     """The groups and datasets below `node`, each once, with MATLAB's cells resolved."""
     if node.id in seen or "MATLAB_object_decode" in node.attrs:
         return
-    if depth > _DEEPEST:
-        raise InputError(f"{name[:60]!r} is nested more than {_DEEPEST} levels deep.")
+    if depth > limits.MAX_DEPTH:
+        raise limits.too_deep()
     seen.add(node.id)
     if isinstance(node, h5py.Group):
         yield name, node
@@ -69,26 +75,49 @@ def _reaching_out(name: str, target: str) -> InputError:
     )
 
 
-def _variables(name: str, dataset: Any, is_matlab: bool) -> Iterator[Variable]:
+def _matlab_value(node: Any, known: set[Any]) -> Any:
+    """A node of a MAT file, as SciPy gives older ones. Each `known` node is read once."""
+    if node.id not in known or "MATLAB_empty" in node.attrs:
+        return None
+    known.remove(node.id)
+    if "MATLAB_sparse" in node.attrs:
+        starts = node["jc"][()].astype(np.int64)
+        shape = (int(node.attrs["MATLAB_sparse"]), len(starts) - 1)
+        if "data" not in node:
+            return sparse.csc_array(shape)
+        entries = next(variables_of("", node["data"][()])).values
+        return sparse.csc_array((entries, node["ir"][()].astype(np.int64), starts), shape)
+    if isinstance(node, h5py.Group):
+        keys = (
+            k
+            for k in sorted(node, key=natural)
+            if isinstance(node.get(k, getlink=True), h5py.HardLink)
+        )
+        members = {key: _matlab_value(node[key], known) for key in keys}
+        return {key: value for key, value in members.items() if value is not None}
+    values = np.asarray(node[()]).T  # MATLAB stores its arrays by columns
+    if h5py.check_ref_dtype(node.dtype) is h5py.Reference:
+        cells = (_matlab_value(node.file[cell], known) if cell else None for cell in values.flat)
+        return np.fromiter(cells, object, values.size).reshape(values.shape)
+    if attribute_text(node.attrs.get("MATLAB_class")) == "char":
+        rows = np.atleast_2d(values).astype("<u2")
+        return np.array([row.tobytes().decode("utf-16-le", "replace") for row in rows])
+    return next(variables_of("", values)).values if values.dtype.names else values
+
+
+def _variables(name: str, dataset: Any, is_netcdf: bool) -> Iterator[Variable]:
     attributes = dataset.attrs
-    is_bare_dimension = _text(attributes.get("NAME", "")).startswith("This is a netCDF dimension")
-    kind = _text(attributes.get("MATLAB_class", ""))
-    is_empty = not dataset.size or "MATLAB_empty" in attributes
-    if is_empty or is_bare_dimension or kind in ("char", "logical"):
+    if not dataset.size or attribute_text(attributes.get("NAME")).startswith(
+        "This is a netCDF dimension"
+    ):
         return
-    values = np.asarray(dataset[()])
-    if values.dtype.kind in "iuf":
-        for key in ("_FillValue", "missing_value"):
-            if key in attributes and (is_missing := np.isin(values, attributes[key])).any():
-                values = np.where(is_missing, np.nan, values)
-        if "scale_factor" in attributes or "add_offset" in attributes:
-            scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
-            values = values * np.float64(scale) + offset
-    units = (_text(attributes[key]) for key in attributes if key.lower() in ("units", "unit"))
+    values = decode(np.asarray(dataset[()]), attributes, is_netcdf)
+    units = (
+        attribute_text(attributes[key]) for key in attributes if key.lower() in ("units", "unit")
+    )
     unit = next(units, "")
-    # MATLAB stores its arrays by columns, so that HDF5 shows them transposed.
-    for variable in variables_of(name, values.T if is_matlab else values):
-        dims = _dims(dataset) if variable.values.shape == dataset.shape else ()
+    for variable in variables_of(name, values):
+        dims = _dims(dataset)[: values.ndim] if variable.values.shape == values.shape else ()
         yield dataclasses.replace(variable, unit=unit, dims=dims)
 
 
@@ -106,8 +135,3 @@ def _attributes(name: str, node: Any) -> Iterator[Variable]:
     for key in (key for key in node.attrs if not key.startswith(_BOOKKEEPING)):
         if node.attrs.get_id(key).dtype.kind in "iuf" or key == "uwbjax_format":
             yield Variable(f"{group}/{key}".strip("/"), np.asarray(node.attrs[key]))
-
-
-def _text(value: Any) -> str:
-    value = value.flat[0] if isinstance(value, np.ndarray) and value.size else value
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

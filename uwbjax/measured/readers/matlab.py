@@ -25,7 +25,6 @@ _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CONTAINERS, _SPARSE, _LAST_NUMERIC = (1, 2, 3), 5, 15  # classes of arrays
 _IS_COMPLEX = 0x800
-_DEEPEST = 32
 
 
 def read_mat(content: bytes) -> Arrays:
@@ -78,7 +77,7 @@ def _check_elements(data: memoryview, order: str, depth: int) -> list[tuple[int,
         if kind >> 16:  # a small element, packed into its tag
             kind, size, start, step = kind & 0xFFFF, kind >> 16, place + 4, 8
         body = data[start : min(start + size, place + step)]
-        if len(body) < size or depth > _DEEPEST or kind not in (_MATRIX, *_PLAIN_TYPES):
+        if len(body) < size or depth > limits.MAX_DEPTH or kind not in (_MATRIX, *_PLAIN_TYPES):
             raise ValueError("a tag has an unknown type or a wrong size")
         if kind == _MATRIX and size:
             _check_matrix(_check_elements(body, order, depth + 1), order)

@@ -1,35 +1,34 @@
 """Objects in memory: arrays, dictionaries, xarray and pandas objects, scikit-rf networks."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Arrays, Content, Records, Table, Tables, Variable
+from uwbjax.measured import limits
+from uwbjax.measured.content import CARRIER, ROWS, Arrays, Content, Records, Tables, Variable
 from uwbjax.measured.conventions.parameters import from_matrix
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.readers import own
+from uwbjax.measured.readers.nested.columns import content_of_variables, stack_column
+from uwbjax.measured.readers.nested.literals import compact
 
-_DEEPEST = 32  # levels of structs and cells
 _COMPLEX_FIELDS = ({"real", "imag"}, {"r", "i"}, {"re", "im"})
 
 
 def read_object(item: Any, hints: Hints) -> Content:
     """What `item` holds. Its kind is told by its attributes, so no library is imported."""
     if isinstance(item, Measurements):
-        return Records(item.values, item.axis, item.domain, item.has_phase, (), item.position)
+        return _campaign(item)
     if hasattr(item, "s") and hasattr(item, "f") and hasattr(item, "nports"):
         return _network(item, hints)
     item = item.to_frame() if hasattr(item, "to_frame") else item
     if hasattr(item, "columns") and hasattr(item, "reset_index"):
-        frame = item.reset_index() if item.index.name else item
-        columns = tuple(Variable(str(n), _column(column.to_numpy())) for n, column in frame.items())
-        if not frame.size:
-            raise InputError("It is empty.")
-        return Tables((Table(columns, "its first row"),))
+        return _frame(item)
     if hasattr(item, "coords") and hasattr(item, "attrs"):
         arrays = Arrays(tuple(_labelled(item)))
     elif isinstance(item, Mapping):
@@ -42,10 +41,30 @@ def read_object(item: Any, hints: Hints) -> Content:
     return own.read(arrays) or arrays
 
 
+def is_sionna_pair(given: Any) -> bool:
+    """Whether `given` is (a, tau), as Sionna returns it; `a` may be a pair of parts itself."""
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        return False
+    gain, delay = given
+    gain = gain[0] if isinstance(gain, tuple | list) and len(gain) == 2 else gain
+    ranks = len(getattr(gain, "shape", ())), len(getattr(delay, "shape", ()))
+    return ranks[0] >= 5 and ranks[0] > ranks[1] >= 3
+
+
+def _campaign(data: Measurements) -> Records:
+    fields = dict(data.labels)
+    if data.distance is not None:
+        fields = {"distance": data.distance} | {n: f for n, f in fields.items() if n != "distance"}
+    if data.carrier is not None and not data.device:
+        fields[CARRIER] = np.full(data.records, data.carrier)
+    described = data.values, data.axis, data.domain, data.has_phase, (), data.position
+    return Records(*described, fields=fields, device=data.device)
+
+
 def variables_of(name: str, value: Any, depth: int = 0) -> Iterator[Variable]:
     """The arrays in `value`, however they are nested in dictionaries, structs and cells."""
-    if depth > _DEEPEST:
-        raise InputError(f"{name[:60]!r} is nested more than {_DEEPEST} levels deep.")
+    if depth > limits.MAX_DEPTH:
+        raise limits.too_deep()
     if isinstance(value, Mapping):
         inner = dict(value)
     elif (array := _array(value)).dtype.names and not _is_complex(array):
@@ -70,7 +89,8 @@ def _is_complex(array: np.ndarray) -> bool:
 
 
 def _is_container(cell: Any) -> bool:
-    return isinstance(cell, Mapping | list | tuple) or hasattr(cell, "__array__")
+    is_array = hasattr(cell, "__array__") or hasattr(cell, "toarray")
+    return is_array or isinstance(cell, Mapping | list | tuple)
 
 
 def _is_number(cell: Any) -> bool:
@@ -79,11 +99,17 @@ def _is_number(cell: Any) -> bool:
 
 
 def _is_text(cell: Any) -> bool:
-    is_matlab_text = isinstance(cell, np.ndarray) and cell.dtype.kind == "U" and cell.size == 1
+    is_matlab_text = isinstance(cell, np.ndarray) and cell.dtype.kind == "U" and cell.size <= 1
     return isinstance(cell, str | bytes) or is_matlab_text
 
 
 def _array(value: Any) -> np.ndarray:
+    if hasattr(value, "toarray"):  # a sparse matrix
+        size = math.prod(value.shape) * max(value.dtype.itemsize, 8)
+        limits.check_bytes(size, f"A sparse matrix of shape {list(value.shape)}")
+        if hasattr(value, "check_format"):  # SciPy would write wherever the indices point
+            value.check_format(full_check=True)
+        return value.toarray()
     if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "iufc":
         return np.where(value.mask, np.nan, value.data)
     try:
@@ -108,9 +134,23 @@ def _plain(array: np.ndarray) -> np.ndarray:
     return array.astype(np.float32) if array.dtype.name in ("float16", "bfloat16") else array
 
 
-def _column(values: np.ndarray) -> np.ndarray:
-    kind = values.dtype.kind
-    return values if kind == "c" else values.astype(float if kind in "iuf" else str)
+def _frame(frame: Any) -> Arrays | Tables:
+    """The columns of a DataFrame, with each level of its index that says something."""
+    if not frame.size:
+        raise InputError("It is empty.")
+    if frame.index.name or frame.index.nlevels > 1:
+        frame = frame.reset_index(allow_duplicates=True)
+    levels = (name if isinstance(name, tuple) else (name,) for name in frame.columns)
+    names = [" ".join(map(str, level)).strip() for level in levels]
+    variables: list[Variable] = []
+    for name, (_, column) in zip(names, frame.items(), strict=True):
+        if (values := column.to_numpy()).dtype.kind == "O":
+            cells = column.astype(object).where(column.notna(), None)
+            variables += stack_column(name, list(map(compact, cells)), "Row {}".format)
+        else:
+            kind = {"c": complex, "i": float, "u": float, "f": float}.get(values.dtype.kind, str)
+            variables.append(Variable(name, values.astype(kind), dims=(ROWS,)))
+    return content_of_variables(variables, "its first row")
 
 
 def _labelled(item: Any) -> Iterator[Variable]:

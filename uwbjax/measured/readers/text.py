@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
@@ -36,9 +37,11 @@ def lines_of(content: bytes) -> list[str] | None:
         return None
     if not text.isascii():
         text = text.replace("\ufeff", "").replace("\u2212", "-").replace("\u2013", "-")
-    if "\r\r\n" in text:  # as Python's csv module ends lines on Windows
-        text = re.sub(r"\r+\n", "\n", text)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = unicodedata.normalize("NFC", text)  # ü is one character, or u and its dots
+    if "\r" in text:
+        if "\r\r\n" in text:  # as Python's csv module ends lines on Windows
+            text = re.sub(r"\r+\n", "\n", text)
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     lines = text.rstrip("\x1a").split("\n")  # DOS ended files with that character
     for index in (0, -1, -2):  # the fence of a block pasted from a README
         if len(lines) > 2 and lines[index].startswith("```"):

@@ -1,6 +1,7 @@
 """The channel in a Touchstone file."""
 
 import functools
+import itertools
 import re
 
 import numpy as np
@@ -9,7 +10,7 @@ from uwbjax.errors import InputError
 from uwbjax.measured import grid
 from uwbjax.measured.content import Records
 from uwbjax.measured.conventions import rows, scales
-from uwbjax.measured.conventions.parameters import from_matrix
+from uwbjax.measured.conventions.parameters import from_matrix, to_scattering
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.loading.discovery import parsing
 from uwbjax.measured.readers import text
@@ -18,8 +19,6 @@ from uwbjax.measured.wording import Caution
 
 _MOST_PORTS = 256
 _HIGHEST = 1e4  # GHz
-# For each port, 1 if the parameters give its voltage from its current, and -1 for the reverse.
-_SIGNS = {"z": (1,), "y": (-1,), "h": (1, -1), "g": (-1, 1)}
 
 
 def is_touchstone(lines: list[str]) -> bool:
@@ -54,19 +53,20 @@ def read(lines: list[str], suffix: str, hints: Hints) -> Records:
     if len(row) == 4 and "version" in keywords and "two-port data order" not in keywords:
         notes.append(Caution("It lacks [Two-Port Data Order]; took S21 to stand before S12."))
     if options.kind != "s":
+        if any(isinstance(ohms, complex) for ohms in options.resistance):
+            raise InputError("Only S parameters are read with a complex reference. Export those.")
         notes.append(f"Converted the {options.kind.upper()} parameters to S.")
         matrix = _scattering(matrix, document)
     values = from_matrix(np.moveaxis(matrix, 0, -1), hints, notes).copy()
     frequency, rounding = _frequency(table[:, 0].tobytes(), options.unit)
     notes += rounding
-    frequency, values, _ = rows.as_records(frequency, values[None], None, "frequency", notes)
+    frequency, values, *_ = rows.as_records(frequency, values[None], None, "frequency", notes)
     return Records(values, frequency, "frequency", True, tuple(notes))
 
 
 def _ports(document: syntax.Document, suffix: str) -> int:
     by_name = re.fullmatch(r"\.\w([0-9]{1,9})p", suffix)
-    by_width = {3: 1, 9: 2}.get(len(syntax.words_of(document.data[0])), 0)
-    default = int(by_name[1]) if by_name else by_width
+    default = int(by_name[1]) if by_name else _ports_by_width(document.data)
     ports = syntax.declared(document.keywords, "number of ports", default)
     if not 0 < ports <= _MOST_PORTS:
         raise InputError(
@@ -74,6 +74,13 @@ def _ports(document: syntax.Document, suffix: str) -> int:
             "[Number of Ports]."
         )
     return ports
+
+
+def _ports_by_width(data: list[str]) -> int:
+    """The ports that the first frequency has numbers for. Only its own line has an odd count."""
+    first, *rest = (len(syntax.words_of(line)) for line in data[: _MOST_PORTS**2])
+    pairs = (first - 1 + sum(itertools.takewhile(lambda count: count % 2 == 0, rest))) / 2
+    return int(pairs**0.5) if pairs > 0 and pairs**0.5 % 1 == 0 else 0
 
 
 def _entries(ports: int, keywords: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
@@ -102,12 +109,9 @@ def _frequency(column: bytes, unit: float) -> tuple[np.ndarray, list[str]]:
 
 
 def _scattering(matrix: np.ndarray, document: syntax.Document) -> np.ndarray:
-    """S from Z, Y, H or G. Going by way of Z, as scikit-rf does, fails for a series element."""
-    kind, identity = document.options.kind, np.eye(matrix.shape[1])
+    kind = document.options.kind
     with parsing(f"{kind.upper()} matrix"):
-        sign = np.broadcast_to(_SIGNS[kind], len(identity))
-        if "version" in document.keywords:  # version 1 is already divided by its reference
-            ohms = document.keywords.get("reference", "").split() or document.options.resistance
-            scale = np.array(ohms, float) ** (-sign / 2)
-            matrix = scale[:, None] * matrix * scale
-        return sign[:, None] * ((matrix - identity) @ np.linalg.inv(matrix + identity))
+        if "version" not in document.keywords:  # version 1 is already divided by its reference
+            return to_scattering(matrix, kind, 1.0)
+        ohms = document.keywords.get("reference", "").split() or document.options.resistance
+        return to_scattering(matrix, kind, np.array(ohms, float))

@@ -30,7 +30,7 @@ class Options:
     unit: float = 1.0  # in GHz
     kind: str = "s"
     form: str = "ma"
-    resistance: tuple[float, ...] = (50.0,)
+    resistance: tuple[complex, ...] = (50.0,)
 
 
 @dataclass(frozen=True)
@@ -151,12 +151,13 @@ def _lacks_references(keywords: dict[str, str]) -> bool:
 @functools.lru_cache(maxsize=8)
 def _options(line: str, number: int) -> Options:
     found: dict[str, Any] = {}
-    ohms = []
+    ohms: list[complex] = []
     try:
         for word in re.sub(r"\br(?=\d|\b)", " ", line[1:].lower()).split():
             field = next((name for name, words in _FIELDS.items() if word in words), None)
             if field is None or field in found:
-                ohms.append(float(word.replace(",", ".")))
+                word = word.replace(",", ".")
+                ohms.append(complex(word) if word.rstrip(")").endswith("j") else float(word))
             else:
                 found[field] = _UNITS.get(word, word)
     except ValueError:

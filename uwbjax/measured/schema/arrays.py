@@ -6,14 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Part, Records, StrayError, Variable, with_notes
+from uwbjax.measured.content import LIST, ROWS, Part, Records, StrayError, Variable, with_notes
 from uwbjax.measured.conventions import scales
 from uwbjax.measured.conventions.names import leaf, name_of, parse
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.schema import axes, layout, paths
-from uwbjax.measured.schema.neighbours import Neighbours, is_axis
+from uwbjax.measured.schema import axes, edges, layout, paths
+from uwbjax.measured.schema.neighbours import Neighbours, is_axis, is_field
 from uwbjax.measured.schema.signals import Signal, best, named, signals_of
 from uwbjax.measured.wording import Caution, choice, listed
+
+_SHORT = 8  # times shorter than the longest list in a row
 
 
 def array_parts(variables: Sequence[Variable], hints: Hints) -> list[Part]:
@@ -21,7 +23,9 @@ def array_parts(variables: Sequence[Variable], hints: Hints) -> list[Part]:
     notes: list[str] = []
     numeric = [v for v in variables if v.values.dtype.kind in "iufc" and v.values.size]
     neighbours = Neighbours(variables, hints)
+    numeric = [v for v in numeric if not is_field(v, variables) or v.name == hints.variable]
     chosen = _responses(numeric, neighbours, hints, notes)
+    neighbours.set_responses(chosen)
     used = {v and v.name for signal in chosen for v in (signal.first, signal.second)}
     notes.append(f"Took {listed((signal.title for signal in chosen), 4)} as the response.")
     parts: list[Part] = []
@@ -32,7 +36,7 @@ def array_parts(variables: Sequence[Variable], hints: Hints) -> list[Part]:
         # The guesses for one member of a family stand for all.
         kept = [note for note in own if not parts or isinstance(note, Caution)]
         parts.append(dataclasses.replace(part, notes=tuple(kept)))
-        used.add(axis and axis.name)
+        used |= {axis and axis.name, *part.fields}
     large = [v for v in numeric if v.values.size >= 8 and not name_of(v).role]
     if unused := [v.name for v in large if v.name not in used]:
         notes.append(f"Not read as records: {listed(map(repr, unused))}.")
@@ -48,6 +52,8 @@ def _responses(
         pool = [v for v in pool if not is_axis(v) and v not in named_axes]
         longest = max((v.values.size for v in pool), default=0)
         pool = [v for v in pool if v.values.size > 1 or longest == 1]
+        # Beside the taps in each row, a short list holds coordinates or a chip's first amplitudes.
+        pool = [v for v in pool if LIST not in v.dims or _SHORT * v.values.size > longest]
     signals = best(signals_of(pool), hints, notes)
     tests = [
         lambda s: s.name.response in (hints.domain, "either", "") or not hints.domain,
@@ -93,12 +99,13 @@ def _part(
     values = signal.values(hints, notes)
     named_domain = signal.name.response.replace("either", "")
     if axis is not None and axes.domain_of(axis) == "delay" and paths.is_path_list(axis, hints):
-        return _listed_paths(signal, values, axis, hints, notes)
+        return _listed_paths(signal, values, axis, neighbours, hints, notes)
+    values = _taps(signal, values, axis, hints, notes)
     domain = hints.domain or (
         axes.domain_of(axis) or axes.plain_domain(axis.values.ravel()) if axis else ""
     )
     if axis is None:  # one that fits shows each value to be a point
-        values = layout.alternating(values, hints, notes)
+        values = layout.alternating(signal, values, hints, notes)
     values, dims = layout.unpacked(signal, values, domain or named_domain, hints, notes)
     if axis is None and not hints.step and not neighbours.scalars(signal):
         neighbours.refuse_misfit(signal)
@@ -107,6 +114,9 @@ def _part(
         )
     along = layout.points_axis(values, dims, axis, domain or named_domain, hints, notes)
     records = np.moveaxis(values, along, -1).reshape(-1, values.shape[along])
+    is_bare = axis is None and values is signal.first.values and signal.first.name == "array"
+    if is_bare and values.ndim == 2 and along == 1 and np.isrealobj(values):
+        edges.check_edges(records[: edges.ROWS_SEEN], 0, False, hints)
     evident = axes.evident_domain(records)
     if axis is None and not hints.step:
         likely = domain or named_domain or evident
@@ -129,7 +139,34 @@ def _part(
     records, has_phase = scales.scaled(records, signal.name, signal.title, domain, hints, notes)
     shape, dims = values.shape[:along] + values.shape[along + 1 :], dims[:along] + dims[along + 1 :]
     labels = neighbours.labels(signal, shape, dims, notes)
-    return Records(records, points, domain, has_phase, labels=labels)
+    fields, is_element = neighbours.fields(signal, shape, dims), neighbours.is_element(signal)
+    return Records(records, points, domain, has_phase, (), labels, True, fields, is_element)
+
+
+def _taps(
+    signal: Signal, values: np.ndarray, axis: Variable | None, hints: Hints, notes: list[str]
+) -> np.ndarray:
+    """`values` with only the hinted taps, and with NaN for any list of an unusual length."""
+    if signal.first.gap and values.ndim > 1:
+        is_known = ~np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2)
+        lengths = np.where(
+            is_known.any(axis=1), is_known.shape[1] - is_known[:, ::-1].argmax(axis=1), 0
+        )
+        usual = np.bincount(lengths, weights=lengths > 0).argmax()
+        if 4 * np.sum(lengths == usual) < 3 * np.sum(lengths > 0):
+            raise InputError(f"{signal.first.gap}. The lists must all be as long.")
+        notes.append(Caution(f"{signal.first.gap}."))
+        values = values[:, :usual].copy()
+        values[lengths != usual] = np.nan
+    if hints.taps is None:
+        return values
+    if axis is not None:
+        raise InputError(f"It has an axis of its own, {axis.name!r}, so drop data.taps.")
+    along = (
+        layout.hinted_axis(hints.axis, values) if isinstance(hints.axis, int) else values.ndim - 1
+    )
+    along -= along > 0 and values.shape[along] <= 2 and not isinstance(hints.axis, int)
+    return values.take(edges.hinted_taps(hints, values.shape[along]), along)
 
 
 def points_of(
@@ -146,13 +183,33 @@ def points_of(
 
 
 def _listed_paths(
-    signal: Signal, gain: np.ndarray, axis: Variable, hints: Hints, notes: list[str]
+    signal: Signal,
+    gain: np.ndarray,
+    axis: Variable,
+    neighbours: Neighbours,
+    hints: Hints,
+    notes: list[str],
 ) -> Part:
-    delay, gain, links = paths.aligned(axis.values, gain, hints, notes)
+    if hints.taps is not None:
+        raise InputError("It is a list of paths, which has no taps. Drop data.taps.")
+    if signal.first.dims[:1] == (ROWS,) and axis.values.shape == gain.shape and gain.ndim > 1:
+        shape, dims = gain.shape[:-1], signal.first.dims[:-1]
+        delay, gain = (part.reshape(-1, gain.shape[-1]) for part in (axis.values, gain))
+        links = None
+    else:
+        delay, gain, links = paths.aligned(axis.values, gain, hints, notes)
+        shape, dims = (len(gain),), ()
     record = np.repeat(np.arange(len(gain)), gain.shape[1])
     gain, has_phase = scales.scaled(
         gain.ravel(), signal.name, signal.title, "delay", hints, notes, are_paths=True
     )
     flat = dataclasses.replace(axis, values=delay.ravel())
     found = paths.paths_of(flat, gain, record, has_phase, hints, notes)
-    return dataclasses.replace(found, labels=links, is_complete=False)
+    labels = neighbours.labels(signal, shape, dims, notes)
+    return dataclasses.replace(
+        found,
+        labels=links if labels is None else labels,
+        is_complete=labels is not None,
+        fields=neighbours.fields(signal, shape, dims),
+        is_element=labels is not None and neighbours.is_element(signal),
+    )

@@ -1,6 +1,7 @@
 """The tables of one file: traces side by side, blocks one below the other, and bare matrices."""
 
 import dataclasses
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -11,23 +12,35 @@ from uwbjax.measured.content import Part, StrayError, Table, Variable, with_note
 from uwbjax.measured.conventions.names import leaf, name_of, parse
 from uwbjax.measured.conventions.parameters import transmission
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.schema import axes, matrices
+from uwbjax.measured.schema import axes, matrices, wide
 from uwbjax.measured.schema.arrays import array_parts
 from uwbjax.measured.schema.neighbours import is_axis
 from uwbjax.measured.schema.tables import axis_column, table_part
 from uwbjax.measured.wording import Caution
 
+_FEWEST_CELLS = 16  # beside a larger table, fewer are settings
+
 
 def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
     """The records in all `tables`. One that holds no measurement is passed over, with a note."""
     notes: list[str] = []
-    tables = [matrices.one_path_a_row(matrices.transpose_table(_renamed(t, hints))) for t in tables]
-    tables = [_by_parameter(table, hints, notes) for table in tables]
-    tables = _side_by_side([part for table in _stacked(tables) for part in _traces(table)])
-    tables = _with_transmission(tables, hints, notes)
     parts: list[Part] = []
-    strays = []
-    longest = max(len(table.columns[0].values) for table in tables)
+    strays, others = [], []
+    largest = max(table.size for table in tables)
+    for table in tables:
+        if table.size < min(largest, _FEWEST_CELLS) and (hints.taps or hints.axis in (1, -1)):
+            notes.append(f"Passed over the few cells at {table.place}, which hold no record.")
+            continue
+        turned = matrices.transpose_table(named := _renamed(table, hints))
+        if turned is named and (variables := wide.record_rows(named, hints, notes)):
+            parts += _row_parts(variables, hints)
+        elif isinstance(hints.axis, int) and hints.axis not in (0, -2) and turned is named:
+            raise InputError(f"A table has no axis {hints.axis}: 0 runs down it, and 1 across.")
+        else:
+            others.append(_by_parameter(matrices.one_path_a_row(turned), hints, notes))
+    tables = _side_by_side([part for table in _stacked(others) for part in _traces(table)])
+    tables = _with_transmission(tables, hints, notes) if tables else []
+    longest = math.inf if parts else max((len(t.columns[0].values) for t in tables), default=0)
     for table in tables:
         try:
             parts += _parts(table, hints)
@@ -45,10 +58,16 @@ def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
     return with_notes(parts, notes)
 
 
+def _row_parts(variables: list[Variable], hints: Hints) -> list[Part]:
+    """The records of a table that has one in each row. Its own hints have been used."""
+    axis = next((v.name for v in variables if v.dims == ("columns",)), None)
+    is_bare = not variables[0].dims
+    return array_parts(
+        variables, dataclasses.replace(hints, axis=hints.axis if is_bare else axis, taps=None)
+    )
+
+
 def _parts(table: Table, hints: Hints) -> list[Part]:
-    if variables := matrices.with_axis_on_top(table):
-        hints = dataclasses.replace(hints, axis=variables[1].name) if variables[1:] else hints
-        return array_parts(variables, hints)
     axis = axis_column(table, hints)
     if axis is None and (matrix := matrices.bare(table, hints)):
         return array_parts([matrix], hints)

@@ -3,12 +3,15 @@
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Variable
-from uwbjax.measured.conventions.names import name_of
+from uwbjax.measured.content import Fields, Variable
+from uwbjax.measured.conventions.names import name_of, vocabulary
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.repeats.grouping import factorize
 from uwbjax.measured.schema import axes
 from uwbjax.measured.schema.neighbours import position_name
+
+_LINK_ENDS = vocabulary("rx tx receiver transmitter user ue snapshot")
+_MOST_FIELDS = 64
 
 
 def looks_measured(values: np.ndarray) -> bool:
@@ -56,10 +59,26 @@ def path_key(
     key = _combined(
         [factorize(c.values) for c in named if c is label or not looks_measured(c.values)]
     )
-    is_row_number = key is not None and label is None and key.max() + 1 == len(key)
+    names_links = label is not None or any(name_of(c).words & _LINK_ENDS for c in named)
+    is_row_number = key is not None and not names_links and key.max() + 1 == len(key)
     if (key is None or is_row_number) and index is not None:
         return np.cumsum(np.diff(index.values, prepend=index.values[0]) < 0)
     return None if is_row_number else key
+
+
+def record_fields(columns: list[Variable], leader: np.ndarray, first: np.ndarray) -> Fields:
+    """The columns that keep one value within each record, read at the records' `first` rows.
+
+    `leader` [rows] is the first row of the record that each row belongs to.
+    """
+    fields = {}
+    for column in (c for c in columns[:_MOST_FIELDS] if not np.iscomplexobj(c.values)):
+        is_same = column.values == column.values[leader]
+        if column.values.dtype.kind == "f":  # it may be written only in a record's first row
+            is_same |= np.isnan(column.values)
+        if is_same.all():
+            fields[column.name] = column.values[first]
+    return fields
 
 
 def _could_label(code: np.ndarray, point: np.ndarray | None) -> bool:

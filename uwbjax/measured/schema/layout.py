@@ -1,13 +1,16 @@
 """Which axis of an array the points run along."""
 
 import numpy as np
+from scipy import ndimage
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Variable
+from uwbjax.measured.content import LIST, ROWS, Variable
 from uwbjax.measured.conventions import scales
+from uwbjax.measured.conventions.chips import RING_LENGTHS
 from uwbjax.measured.conventions.names import parse
 from uwbjax.measured.conventions.parameters import from_matrix
 from uwbjax.measured.hints import Hints
+from uwbjax.measured.pdp import transforms
 from uwbjax.measured.schema import axes
 from uwbjax.measured.schema.signals import Signal
 from uwbjax.measured.wording import Caution, counted, hint
@@ -22,17 +25,62 @@ def hinted_axis(axis: int, values: np.ndarray) -> int:
     return axis % values.ndim
 
 
-def alternating(values: np.ndarray, hints: Hints, notes: list[str]) -> np.ndarray:
+def alternating(signal: Signal, values: np.ndarray, hints: Hints, notes: list[str]) -> np.ndarray:
     """Real `values` as complex ones, if the hint pairs them and no axis of two can be meant."""
-    if hints.pair not in scales.PAIRS or np.iscomplexobj(values) or 2 in values.shape:
+    inner = _inner_axes(values, signal.first.dims)
+    if np.iscomplexobj(values) or any(values.shape[a] == 2 for a in inner):
         return values
-    along = max((a for a, size in enumerate(values.shape) if size > 1), default=None)
-    if along is None or values.shape[along] % 2:
-        notes.append(Caution(f"An array of shape {list(values.shape)} has no pairs for data.pair."))
-        return values
-    notes.append(f"Took the two parts to alternate along axis {along} of {list(values.shape)}.")
-    first, second = (values.take(range(k, values.shape[along], 2), along) for k in (0, 1))
-    return scales.paired(first, second, hints.pair, hints, notes)
+    along = max((a for a in inner if values.shape[a] > 1), default=None)
+    is_even = along is not None and values.shape[along] % 2 == 0
+    if hints.pair in scales.PAIRS:
+        if along is not None and is_even:
+            return pair_along(values, along, hints, notes)
+        problem = f"An array of shape {list(values.shape)} has no pairs for data.pair."
+        if ROWS in signal.first.dims:
+            raise InputError(f"{problem} If other fields stand among the taps, add data.taps.")
+        notes.append(Caution(problem))
+    is_open = not (hints.pair or hints.device or signal.name.part or hints.scale in ("db", "power"))
+    if is_open and along is not None and is_even:
+        is_listed = LIST in signal.first.dims and not hints.scale
+        some = values[:16][np.isfinite(values[:16])]
+        is_register = some.size and some.min() < 0 < np.quantile(some, 0.8) and not (some % 1).any()
+        if is_register and (is_listed or values.shape[along] // 2 in RING_LENGTHS):
+            raise InputError(
+                f"{signal.title} holds signed whole numbers, as a chip's registers do. If real and "
+                "imaginary parts alternate, add data.pair=ri; if not, data.pair=none."
+            )
+    return values
+
+
+def pair_along(values: np.ndarray, along: int, hints: Hints, notes: list[str]) -> np.ndarray:
+    """Complex values from parts that alternate along an axis, or that evidently fill its halves."""
+    rows = np.moveaxis(values, along, -1)
+    if hints.pair == "ri" and hints.domain == "delay" and _are_halves(rows):
+        notes.append("Took the first half of each record as its real part, and then the imaginary.")
+        first, second = np.split(rows, 2, axis=-1)
+    else:
+        notes.append(f"Took the two parts to alternate along axis {along} of {list(values.shape)}.")
+        first, second = rows[..., 0::2], rows[..., 1::2]
+    return np.moveaxis(scales.paired(first, second, str(hints.pair), hints, notes), -1, along)
+
+
+def _are_halves(rows: np.ndarray) -> bool:
+    """Whether the two halves of real records rise and fall alike."""
+    some = np.nan_to_num(rows.reshape(-1, rows.shape[-1])[:256].astype(float))
+    if some.shape[1] < 64:
+        return False
+    profile = np.mean(transforms.unit_peak(some) ** 2, axis=0)
+    one, other = (np.log(ndimage.uniform_filter1d(h, 8) + 1e-6) for h in np.split(profile, 2))
+    return bool(
+        np.ptp(one) > 3
+        and np.std(one - other) < 0.5 * np.std(one)
+        and abs(np.mean(one - other)) < 0.5
+    )
+
+
+def _inner_axes(values: np.ndarray, dims: tuple[str, ...]) -> range:
+    """The axes that are not known to count a file's rows."""
+    return range(dims[:1] == (ROWS,) and values.ndim > 1, values.ndim)
 
 
 def unpacked(
@@ -54,15 +102,17 @@ def _paired(
     signal: Signal, values: np.ndarray, domain: str, hints: Hints, notes: list[str]
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """Real `values` as complex ones, if an axis of two holds their parts."""
-    dims, twos = signal.first.dims, [a for a, size in enumerate(values.shape) if size == 2]
+    dims = signal.first.dims
+    twos = [a for a in _inner_axes(values, dims) if values.shape[a] == 2]
     is_last = values.shape[-1] == 2
     if np.iscomplexobj(values) or values.ndim < 2 or not (is_last or len(twos) == 1):
         return values, dims
     along = twos[-1]
     first, second = np.moveaxis(values, along, 0)
     # Two real waveforms side by side are common; a last axis of two after two others is not.
-    domain = "frequency" if is_last and values.ndim > 2 else domain
-    guess = "" if hints.scale else scales.evident_pair(first, second, domain)
+    domain, is_chip = "frequency" if is_last and values.ndim > 2 else domain, bool(hints.device)
+    is_open = is_chip or not hints.scale
+    guess = scales.evident_pair(first, second, domain, is_chip) if is_open else ""
     if (pair := hints.pair or guess) in scales.PAIRS:
         return scales.paired(first, second, pair, hints, notes), dims[:along] + dims[along + 1 :]
     if not (pair or hints.scale) and (values < 0).any() and (values > 0).any():
@@ -97,6 +147,7 @@ def points_axis(
     elif named := [dims.index(dim) for dim in wanted if dim in dims and dims.index(dim) in fits]:
         along, reason = named[0], ""
     else:
+        fits = [a for a in fits if a in _inner_axes(values, dims)]
         along, reason = _guessed(values, fits, domain) if fits else (-1, "")
     if along not in fits:
         size = axis.values.size if axis else 0
@@ -112,24 +163,31 @@ def points_axis(
     return along
 
 
+def likelier_axis(views: dict[int, np.ndarray], domain: str) -> int | None:
+    """The axis of points, given for each candidate the values with it last; None if in doubt."""
+    long = [axis for axis, view in views.items() if view.shape[-1] >= _LONG]
+    if len(long) < 2:
+        return max(views, key=lambda axis: (views[axis].shape[-1], axis))
+    scores = {axis: _likeness_to_a_channel(views[axis], domain) for axis in long}
+    first, second = sorted(long, key=scores.__getitem__, reverse=True)[:2]
+    return first if scores[first] >= max(3, 2 * scores[second]) else None
+
+
 def _guessed(values: np.ndarray, fits: list[int], domain: str) -> tuple[int, str]:
     shape = values.shape
     fits = [a for a in fits if shape[a] > 1] or fits[-1:]
     if len(fits) == 1:
         return fits[0], ""
     long = [a for a in fits if shape[a] >= _LONG]
-    if len(long) < 2:
-        longest = max(fits, key=lambda a: (shape[a], a))
-        is_tie = sum(shape[a] == shape[longest] for a in fits) > 1
-        return longest, "the last of that length" if is_tie else "the longest"
-    scores = {a: _likeness_to_a_channel(np.moveaxis(values, a, -1), domain) for a in long}
-    first, second = sorted(long, key=scores.__getitem__, reverse=True)[:2]
-    if scores[first] < max(3, 2 * scores[second]):
+    if (along := likelier_axis({a: np.moveaxis(values, a, -1) for a in fits}, domain)) is None:
         options = " or ".join(f"{hint('axis', a)} ({shape[a]} points)" for a in long)
         raise InputError(
             f"The points could run along several axes of {list(shape)}. Add {options}."
         )
-    return first, "the only one along which the values look like a channel"
+    if len(long) > 1:
+        return along, "the only one along which the values look like a channel"
+    is_tie = sum(shape[a] == shape[along] for a in fits) > 1
+    return along, "the last of that length" if is_tie else "the longest"
 
 
 def _likeness_to_a_channel(values: np.ndarray, domain: str) -> float:

@@ -8,22 +8,48 @@ from collections.abc import Sequence
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Table, Variable
+from uwbjax.measured.content import ROWS, Table, Variable
+from uwbjax.measured.conventions.fields import is_distance
 from uwbjax.measured.conventions.names import name_of, parse
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import axes
 
 _QUANTITY = re.compile(r"(-?\d+\.?\d*(?:[eE][-+]?\d+)?)[ _]?([kMGT]?Hz|[np]s)", re.IGNORECASE)
+_BLOCK = 1024  # rows that are gathered at once, so that they stay in the cache
 
 
-def with_axis_on_top(table: Table) -> list[Variable]:
-    """The response, its axis and any positions, if the table's rows are its records."""
-    return _from_header(table) if table.has_header else _from_first_row(table)
+def with_axis_on_top(table: Table, taps: Sequence[Variable] = ()) -> list[Variable]:
+    """The response, its axis and the fields, if the first row gives the points of those below.
+
+    `taps` are the columns of the response, if they are known.
+    """
+    return _from_header(table, taps) if table.has_header else _from_first_row(table, taps)
+
+
+def stack(columns: Sequence[Variable], rows: slice = slice(None)) -> np.ndarray:
+    """The numbers [rows, columns] of `columns`."""
+    if fault := next((column.fault for column in columns if column.fault), ""):
+        raise InputError(f"{fault}, where a number is needed.")
+    if text := next((c.name for c in columns if c.values.dtype.kind == "U"), ""):
+        raise InputError(f"{text!r} holds text, where numbers are needed.")
+    values = [column.values[rows] for column in columns]
+    matrix = np.empty((len(values[0]), len(values)), np.result_type(*{v.dtype for v in values}))
+    for start in range(0, len(matrix), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        np.stack([column[block] for column in values], axis=1, out=matrix[block])
+    return matrix
+
+
+def fields_of(columns: Sequence[Variable], rows: slice = slice(None)) -> list[Variable]:
+    """Columns that stand beside a record in each row."""
+    return [dataclasses.replace(c, values=c.values[rows], dims=(ROWS,)) for c in columns]
 
 
 def bare(table: Table, hints: Hints) -> Variable | None:
     """All the numbers of a table with no header, unless its columns may be two parts."""
     columns = [column for column in table.columns if column.values.dtype.kind in "fc"]
+    if not table.has_header and len(table.columns) == 1 and hints.pair == "ri":
+        return Variable("table", stack(table.columns))  # the parts alternate down it
     if (
         table.has_header
         or hints.pair not in (None, "none")
@@ -31,7 +57,7 @@ def bare(table: Table, hints: Hints) -> Variable | None:
     ):
         return None
     is_numbered = len(columns) > 1 and axes.is_counter(columns[0].values)
-    return _matrix(columns[is_numbered:], slice(None))
+    return Variable("table", stack(columns[is_numbered:]))
 
 
 def transpose_table(table: Table) -> Table:
@@ -42,7 +68,7 @@ def transpose_table(table: Table) -> Table:
     names = [parse(name) for name in side.values]
     if not (any(n.axis for n in names) and any(n.part or n.parameter for n in names)):
         return table
-    rows = _matrix(others, slice(None)).values
+    rows = stack(others)
     columns = (
         Variable("index" if name == "nan" else name, row if row.imag.any() else row.real)
         for name, row in zip(side.values.tolist(), rows, strict=True)
@@ -65,50 +91,56 @@ def one_path_a_row(table: Table) -> Table:
     rows = np.arange(len(delays[0].values), dtype=float)
     columns = [Variable("record", np.repeat(rows, len(delays)))]
     columns += [
-        Variable(name, _matrix(family, slice(None)).values.ravel())
+        Variable(name, stack(family).ravel())
         for name, family in families.items()
         if len(family) == len(delays)
     ]
+    listed = {column for family in families.values() for column in family}
+    fields = [c for c in table.columns if c not in listed and c.name != "record"]
+    described = [
+        c
+        for c in fields
+        if is_distance(c.name) or name_of(c).is_position or c.values.dtype.kind == "U"
+    ]
+    columns += [dataclasses.replace(c, values=np.repeat(c.values, len(delays))) for c in described]
     return Table(tuple(columns), table.place)
 
 
-def _from_header(table: Table) -> list[Variable]:
+def _from_header(table: Table, taps: Sequence[Variable]) -> list[Variable]:
     """Under names such as "3.1 GHz"."""
-    found = {c: match for c in table.columns if (match := _QUANTITY.fullmatch(c.name))}
-    if len(found) < 3 or len({match[2] for match in found.values()}) > 1:
+    found = {c: match for c in taps or table.columns if (match := _QUANTITY.fullmatch(c.name))}
+    if len(found) < max(3, len(taps)) or len({match[2] for match in found.values()}) > 1:
         return []
     top = np.array([float(match[1]) for match in found.values()])
     name = f"header in {next(iter(found.values()))[2]}"
-    positions = [c for c in table.columns if name_of(c).is_position]
-    return _labelled(_matrix(list(found), slice(None)), Variable(name, top), positions)
+    fields = fields_of([column for column in table.columns if column not in found])
+    return [*_labelled(stack(list(found)), Variable(name, top)), *fields]
 
 
-def _from_first_row(table: Table) -> list[Variable]:
+def _from_first_row(table: Table, taps: Sequence[Variable]) -> list[Variable]:
     """Under a first row that only rises or falls, perhaps after a corner cell of text."""
-    top = np.array([c.values[0] if c.values.dtype.kind in "fc" else np.nan for c in table.columns])
-    lead = int(np.isfinite(top).argmax())
-    row, down = top[lead:], table.columns[0].values
+    columns = taps or table.columns
+    top = np.array([c.values[0] if c.values.dtype.kind in "fc" else np.nan for c in columns])
+    lead = 0 if taps else int(np.isfinite(top).argmax())
+    row, down = top[lead:], columns[0].values
     if len(down) < 2 or len(row) < 3 or row.imag.any() or not axes.is_monotonic(row := row.real):
         return []
     is_too_short = len(row) < 8 and not axes.plain_domain(row)
     if not lead and (is_too_short or (axes.is_monotonic(down) and len(down) >= len(row))):
         return []
-    response, corner = _matrix(table.columns[lead:], slice(1, None)), parse(table.corner)
+    response, corner = stack(columns[lead:], slice(1, None)), parse(table.corner)
     if axes.is_counter(row) and not corner.unit:
-        return [response]
+        return [Variable("table", response, dims=(ROWS, "columns") if taps else ())]
+    used = set(columns[lead:])
+    fields = fields_of([c for c in table.columns if c not in used], slice(1, None))
+    if fields and table.corner and not corner.axis:
+        fields[0] = Variable(table.corner, fields[0].values, dims=(ROWS,))
     axis = Variable(table.corner if corner.axis else "first row", row)
-    return _labelled(response, axis, [Variable(table.corner, down[1:])] * corner.is_position)
+    return [*_labelled(response, axis), *fields]
 
 
-def _labelled(response: Variable, axis: Variable, positions: list[Variable]) -> list[Variable]:
+def _labelled(response: np.ndarray, axis: Variable) -> list[Variable]:
     return [
-        dataclasses.replace(response, dims=("rows", axis.name)),
-        dataclasses.replace(axis, dims=(axis.name,)),
-        *(dataclasses.replace(position, dims=("rows",)) for position in positions),
+        Variable("table", response, dims=(ROWS, "columns")),
+        dataclasses.replace(axis, dims=("columns",)),
     ]
-
-
-def _matrix(columns: Sequence[Variable], rows: slice) -> Variable:
-    if fault := next((column.fault for column in columns if column.fault), ""):
-        raise InputError(f"{fault}, where a number is needed.")
-    return Variable("table", np.stack([column.values[rows] for column in columns], axis=1))

@@ -1,6 +1,7 @@
 """The variables that belong to a response: its axis, and the labels of its positions."""
 
 import dataclasses
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,7 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Variable
+from uwbjax.measured import limits
+from uwbjax.measured.content import ROWS, Fields, Variable
 from uwbjax.measured.conventions.names import leaf, name_of, parse, vocabulary
 from uwbjax.measured.hints import GROUPINGS, Hints
 from uwbjax.measured.schema import axes, layout
@@ -34,6 +36,11 @@ def is_axis(variable: Variable) -> bool:
     if not name.axis or name.is_other or name.part or variable.values.dtype.kind not in "iuf":
         return False
     return not name.is_response or axes.is_monotonic(variable.values.ravel())
+
+
+def is_field(variable: Variable, variables: Sequence[Variable]) -> bool:
+    """Whether a variable has one value in each row of a file whose rows also hold lists."""
+    return variable.dims == (ROWS,) and any(v.dims[:1] == (ROWS,) and v.dims[1:] for v in variables)
 
 
 def position_name(hints: Hints) -> str | None:
@@ -71,6 +78,8 @@ class Neighbours:
 
     def __init__(self, variables: Sequence[Variable], hints: Hints) -> None:
         self._hints = hints
+        self._responses: set[Variable | None] = set()
+        self._count = 0
         variables = [variable for variable in variables if variable.values.size]
         is_dimension = any(hints.axis in v.dims for v in variables)
         is_variable = any(hints.axis == leaf(v.name) for v in variables)
@@ -78,15 +87,24 @@ class Neighbours:
         self.axes = (
             named(variables, str(hints.axis)) if is_named else list(filter(is_axis, variables))
         )
+        self.axes = [axis for axis in self.axes if is_named or not is_field(axis, variables)]
         self._axes = _Tree(self.axes)
         self._scalars = _Tree(filter(_role, variables))
         self._unnamed = _Tree(v for v in variables if not self.axes and self._could_be_axis(v))
+        self._others = _Tree(
+            v for v in variables if not _role(v) and v.values.size <= limits.MAX_RECORDS
+        )
         wanted = position_name(hints)
         self._labels = _Tree(
             v
             for v in variables
             if (wanted in (v.name, leaf(v.name)) if wanted else name_of(v).is_position)
         )
+
+    def set_responses(self, signals: list[Signal]) -> None:
+        """Say which variables were taken as the responses."""
+        self._responses = {part for signal in signals for part in (signal.first, signal.second)}
+        self._count = len(signals)
 
     def has_axis(self, signal: Signal) -> bool:
         """Whether some axis fits the response."""
@@ -136,7 +154,9 @@ class Neighbours:
         `shape` and `dims` are those of the records, without the axis of points.
         """
         for variable in next(filter(None, self._labels.circles(signal.first.name)), []):
-            if (labels := _spread(variable, shape, dims)) is not None:
+            if (labels := self._spread(variable, signal, shape, dims)) is not None:
+                if variable.gap and variable.dims == (ROWS,):
+                    raise InputError(f"{variable.gap}, where a position is needed.")
                 notes.append(f"Took {variable.name!r} as the position of each record.")
                 return labels.ravel()
         repeats = [bool(parse(dim).words & _REPEATS) for dim in dims]
@@ -146,10 +166,59 @@ class Neighbours:
         sizes = [1 if repeat else size for size, repeat in zip(shape, repeats, strict=True)]
         return np.broadcast_to(np.arange(np.prod(sizes)).reshape(sizes), shape).ravel()
 
+    def fields(self, signal: Signal, shape: tuple[int, ...], dims: tuple[str, ...]) -> Fields:
+        """Every other variable that has one value for each record, or one for them all."""
+        fields: Fields = {}
+        own = signal.first.name
+        for variable in dict.fromkeys(self._others.nearest_first(own)):
+            group, numbers = variable.name.rpartition("/")[0], _numbers(variable.name)
+            is_own = (
+                numbers == _numbers(own)
+                if numbers
+                else f"/{own}".startswith(f"/{group}/".replace("//", "/"))
+            )
+            if (
+                variable in self._responses
+                or variable in self.axes
+                or not (is_own or self._count == 1)
+            ):
+                continue
+            if variable.values.size == 1:
+                values = np.broadcast_to(variable.values.ravel()[0], shape)
+            else:
+                values = self._spread(variable, signal, shape, dims)  # type: ignore[assignment]
+            name = (
+                leaf(variable.name)
+                if self._count == 1
+                else re.sub(r"_?\d+$", "", leaf(variable.name))
+            )
+            name = f"{name} ({variable.unit})" if variable.unit else name
+            if values is not None and not np.iscomplexobj(values):
+                fields.setdefault(name, values.ravel())
+        return fields
+
+    def is_element(self, signal: Signal) -> bool:
+        """Whether the response is one of several in a cell array or an array of structs."""
+        return self._count > 1 and _element(signal) is not None and not signal.first.dims
+
+    def _spread(
+        self, variable: Variable, signal: Signal, shape: tuple[int, ...], dims: tuple[str, ...]
+    ) -> np.ndarray | None:
+        """A variable's values over the records, where it may have one for each response."""
+        index, values = _element(signal), variable.values
+        if index is not None and self.is_element(signal) and not _numbers(variable.name):
+            is_vector = values.size == self._count and math.prod(shape) != self._count
+            is_kin = variable.name.partition("/")[0] == signal.first.name.partition("/")[0]
+            if index < values.size and (is_vector or (is_kin and values.size >= self._count)):
+                return np.broadcast_to(values.ravel(order="F")[index], shape)
+        return _spread(variable, shape, dims)
+
     def _could_be_axis(self, variable: Variable) -> bool:
         """Whether a vector runs as an axis does, though its name, such as arr_0, says nothing."""
         name, values = name_of(variable), variable.values.squeeze()
-        if name.is_response or name.is_other or values.ndim != 1 or not axes.is_monotonic(values):
+        if name.is_response or name.is_other or variable.dims == (ROWS,):
+            return False
+        if values.ndim != 1 or not axes.is_monotonic(values):
             return False
         return not axes.is_counter(values) and bool(self._hints.domain or axes.plain_domain(values))
 
@@ -179,6 +248,7 @@ def _fitted(axis: Variable, response: Variable) -> Variable | None:
         return None
     if values.ndim <= 1:
         is_along = values.size in shape and (values.size > 1 or response.values.size == 1)
+        is_along |= axis.values.ndim >= 3 and axis.values.size == response.values.size  # one path
         is_foreign = len(axis.dims) == 1 and response.dims and axis.dims[0] not in response.dims
         return axis if is_along and not is_foreign else None
     if values.shape == response.values.squeeze().shape and response.values.ndim < 5:
@@ -193,6 +263,8 @@ def _fitted(axis: Variable, response: Variable) -> Variable | None:
 def _spread(labels: Variable, shape: tuple[int, ...], dims: tuple[str, ...]) -> np.ndarray | None:
     """`labels` over records of `shape`, if they fit all of them or one of their axes."""
     values = np.atleast_1d(labels.values.squeeze())
+    if values.size > 3 * math.prod(shape):
+        return None
     is_point = values.shape in ((2,), (3,)) and np.prod(shape) == 1
     if is_point or (values.ndim == 2 and values.shape != shape and values.shape[1] in (2, 3)):
         values = np.array([str(row) for row in np.atleast_2d(values).tolist()])  # coordinates
@@ -205,6 +277,12 @@ def _spread(labels: Variable, shape: tuple[int, ...], dims: tuple[str, ...]) -> 
     return np.broadcast_to(
         np.expand_dims(values, [a for a in range(len(shape)) if a != fits[0]]), shape
     )
+
+
+def _element(signal: Signal) -> int | None:
+    """The index of the cell or struct that holds a response."""
+    last = signal.first.name.rpartition("/")[2]
+    return int(last) if last.isdigit() and "/" in signal.first.name else None
 
 
 def _numbers(name: str) -> tuple[str, ...]:

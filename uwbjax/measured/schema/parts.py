@@ -8,6 +8,7 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured import grid
 from uwbjax.measured.content import (
+    ROWS,
     Arrays,
     Content,
     Part,
@@ -22,41 +23,72 @@ from uwbjax.measured.content import (
 from uwbjax.measured.conventions.names import name_of, parse
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import axes
+from uwbjax.measured.schema.accumulators import as_accumulators
 from uwbjax.measured.schema.arrays import array_parts
 from uwbjax.measured.schema.blocks import block_parts
 from uwbjax.measured.schema.neighbours import is_axis, position_name
 from uwbjax.measured.schema.signals import named
+from uwbjax.measured.schema.wide import is_sure_axis
 from uwbjax.measured.wording import Caution
 
 _ONLY_FOR_OPEN_FORMATS = ("variable", "axis", "unit", "scale", "pair", "angle", "columns")
-_FEWEST_TAPS = 8
+_FEWEST_TAPS = 16
 
 
 def parts_of(content: Content, hints: Hints) -> list[Part]:
     """The records and paths in `content`. The first carries the notes on the whole."""
     if isinstance(content, Records | Paths):
+        _check_points([content], hints)
         return [_hinted(content, hints)]
     if _is_lone_axis(content):
         raise StrayError("It holds only evenly spaced numbers, like an axis, and no response.")
     try:
         if isinstance(content, Tables):
             parts = block_parts(content.tables, hints)
-        elif table := _as_table(content, hints):
-            parts = block_parts([table], hints)
         else:
-            parts = array_parts(_unstacked(content.variables), hints)
+            parts = _parts_of_arrays(content, hints)
     except InputError as error:  # what the reader left out may be the very cause
         cautions = [note for note in content.notes if isinstance(note, Caution)]
         raise type(error)(" ".join([str(error), *cautions])) from error
-    if hints.device and all(isinstance(p, Records) and len(p.axis) < _FEWEST_TAPS for p in parts):
-        raise StrayError(f"It holds too few taps for the accumulator of a {hints.device}.")
+    if hints.device:
+        parts = [as_accumulators(p, hints) if isinstance(p, Records) else p for p in parts]
+    _check_points(parts, hints)
     return with_notes(parts, content.notes)
+
+
+def _parts_of_arrays(content: Arrays, hints: Hints) -> list[Part]:
+    variables = content.variables
+    by_row = [variable for variable in variables if variable.dims[:1] == (ROWS,)]
+    has_inner_axis = any(is_axis(variable) and variable.dims != (ROWS,) for variable in variables)
+    is_short = all(variable.values[0].size < _FEWEST_TAPS for variable in by_row)
+    has_axis = any(v.dims == (ROWS,) and is_sure_axis(v, hints) for v in by_row)
+    if by_row and not has_inner_axis and is_short and (has_axis or hints.axis == 0):
+        # The rows are points after all, each with a list of parts or of antennas.
+        content = Arrays(
+            tuple(dataclasses.replace(v, dims=()) if v in by_row else v for v in variables)
+        )
+    if table := _as_table(content, hints):
+        axis = hints.axis if isinstance(hints.axis, str) else 0 if hints.axis is not None else None
+        return block_parts([table], dataclasses.replace(hints, axis=axis))
+    if hints.columns and not by_row:
+        raise InputError(f"It holds no table of {len(hints.columns)} columns for data.columns.")
+    return array_parts(_unstacked(content.variables), hints)
+
+
+def _check_points(parts: list[Part], hints: Hints) -> None:
+    for part in parts:
+        if isinstance(part, Records) and hints.points not in (None, len(part.axis)):
+            raise InputError(
+                f"Its records have {len(part.axis)} points, not data.points={hints.points}."
+            )
 
 
 def _hinted(part: Part, hints: Hints) -> Part:
     """The records of a format that explains itself, which few hints can change."""
     if all(value is None for value in vars(hints).values()):
         return part
+    if hints.taps is not None:
+        raise InputError("Its format says which values are the response. Drop data.taps.")
     notes = list(part.notes)
     if unused := [
         f"data.{name}" for name in _ONLY_FOR_OPEN_FORMATS if getattr(hints, name) is not None
@@ -103,6 +135,10 @@ def _slices(variable: Variable, dim: str, words: list[str]) -> list[Variable]:
 
 def _as_table(content: Arrays, hints: Hints) -> Table | None:
     """Arrays that are really a table: the columns of a long one, or a matrix with its axis."""
+    if hints.taps is not None or any(
+        v.dims[:1] == (ROWS,) and v.dims[1:] for v in content.variables
+    ):
+        return None
     large = [v for v in content.variables if v.values.size > 1]
     vectors = [
         dataclasses.replace(v, values=_column(v.values))
@@ -120,11 +156,13 @@ def _as_table(content: Arrays, hints: Hints) -> Table | None:
     matrices = named(content.variables, hints.variable) if hints.variable else large
     if len(matrices) != 1 or matrices[0].values.ndim != 2 or any(map(is_axis, large)):
         return None
-    for matrix in (matrices[0].values, matrices[0].values.T):
+    for along, matrix in enumerate((matrices[0].values, matrices[0].values.T)):
+        if isinstance(hints.axis, int) and hints.axis % 2 != along:
+            continue
         if matrix.dtype.kind in "iufc" and matrix.shape[1] > 1 and _holds_axis(matrix, hints):
             columns = [c if c.imag.any() else c.real for c in matrix.T]
-            factorize = (Variable(f"column {i}", _column(c)) for i, c in enumerate(columns, 1))
-            return Table(tuple(factorize), repr(matrices[0].name), has_header=False)
+            numbered = (Variable(f"column {i}", _column(c)) for i, c in enumerate(columns, 1))
+            return Table(tuple(numbered), repr(matrices[0].name), has_header=False)
     return None
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import grid
-from uwbjax.measured.content import Paths, Variable
+from uwbjax.measured.content import BASEBAND, Paths, Variable
 from uwbjax.measured.conventions.names import name_of
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import axes
@@ -15,6 +15,8 @@ def is_path_list(delay: Variable, hints: Hints) -> bool:
     """Whether delays are those of single paths, and not the taps of a grid."""
     if name_of(delay).words & {"path", "paths", "ray", "mpc"} or delay.values.squeeze().ndim > 1:
         return True
+    if delay.values.ndim >= 3 and delay.values.shape[-1] == 1:
+        return name_of(delay).words == {"tau"} or not axes.is_monotonic(delay.values.ravel())
     distinct, count = np.unique(delay.values[np.isfinite(delay.values)], return_counts=True)
     if hints.domain == "frequency" and len(distinct) < 16:
         return True
@@ -55,7 +57,7 @@ def aligned(
     delay: np.ndarray, gain: np.ndarray, hints: Hints, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """Delay and gain as [records, paths], and each record's link where antennas share one."""
-    is_split = gain.ndim == 6 and len(gain) == 2 and np.isrealobj(gain)
+    is_split = gain.ndim >= 6 and len(gain) == 2 and np.isrealobj(gain)
     if is_split and _sionna_shape(delay.shape, gain.shape[1:]):  # as Sionna's Paths.a holds them
         notes.append("Took the first axis of the gains as their real and imaginary parts.")
         gain = gain[0] + 1j * gain[1]
@@ -71,6 +73,7 @@ def aligned(
             links.reshape(*batch, receivers, 1, transmitters, 1), gain.shape[:-1]
         )
         notes.append("Read the arrays in Sionna's layout; the antennas of a link share a position.")
+        notes.append(BASEBAND)
         delay = np.broadcast_to(delay.reshape(shape), gain.shape)
         return delay.reshape(-1, paths), gain.reshape(-1, paths), links.ravel()
     delay, gain = np.atleast_1d(delay.squeeze()), np.atleast_1d(gain.squeeze())

@@ -10,7 +10,7 @@ import numpy as np
 
 from uwbjax.errors import InputError, unknown
 from uwbjax.measured.content import Variable
-from uwbjax.measured.conventions import scales
+from uwbjax.measured.conventions import dumps, scales
 from uwbjax.measured.conventions.names import Name, leaf, name_of, vocabulary
 from uwbjax.measured.conventions.parameters import is_measured, transmission
 from uwbjax.measured.hints import Hints
@@ -48,10 +48,12 @@ class Signal:
                 raise InputError(
                     f"{self.title} is one part of a complex response, and the other is missing."
                 )
-            return self.first.values
+            return dumps.signed(self.first.values, notes)
         size, part = np.asarray(self.first.values.real, float), self.name.part
         if part == "re":
-            return scales.rectangular(size, self.second.values.real)
+            return scales.rectangular(
+                *(dumps.signed(p, notes) for p in (size, self.second.values.real))
+            )
         if part != "db":
             scale = hints.scale or scales.scale_of(size, _sized(self.name), self.title, "", notes)
             part = "magnitude" if scale == "linear" else scale
@@ -145,13 +147,18 @@ def _names(variables: Sequence[Variable]) -> list[Name]:
     names = [name_of(variable) for variable in variables]
     if any(re.match(r"s_?(\d|\d0)(?![\d,_]\d|\d)", leaf(v.name), re.I) for v in variables):
         names = [dataclasses.replace(name, parameter="") for name in names]  # s1, s2, ... s21
-    if any("q" in name.words for name in names):
-        names = list(map(_in_phase_or_quadrature, names))
+    for real, imaginary in ("iq", "ri"):  # as in CIR_I with CIR_Q, or CIR_R with CIR_I
+        stems = [
+            {tuple(w for w in n.stem if w != x) for n in names if x in n.words and not n.part}
+            for x in (real, imaginary)
+        ]
+        if stems[1] if imaginary == "q" else stems[0] & stems[1]:
+            names = [_by_letter(name, {real: "re", imaginary: "im"}) for name in names]
     return names
 
 
-def _in_phase_or_quadrature(name: Name) -> Name:
-    for letter, part in (("i", "re"), ("q", "im")):
+def _by_letter(name: Name, parts: dict[str, str]) -> Name:
+    for letter, part in parts.items():
         if letter in name.words and not name.part:
             stem = tuple(word for word in name.stem if word != letter)
             return dataclasses.replace(name, part=part, stem=stem)

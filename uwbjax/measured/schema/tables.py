@@ -64,7 +64,7 @@ def table_part(table: Table, axis: Variable | None, hints: Hints) -> Part:
         if len(values) > 1:
             raise InputError(f"The paths have several gains, {title}. Pick one with data.variable.")
         key = labels.path_key(rest, label, index)
-        return _paths(axis, values[0], has_phase, key, label, hints, notes)
+        return _paths(axis, values[0], has_phase, key, label, rest, hints, notes)
 
     key = labels.record_key(rest, label, axis or index)
     # With no axis, numbered columns may be the taps, and the rows the records.
@@ -74,13 +74,15 @@ def table_part(table: Table, axis: Variable | None, hints: Hints) -> Part:
     if is_open and layout.points_axis(values.T, (), None, domain, hints, notes) == 1:
         points = axes.hinted(len(values), domain, hints, notes, title)
         values, first = values.T, np.arange(values.shape[1])
+        leader = first
     else:
         points = _points(axis, index, values.shape[1], domain, hints, notes, title)
-        points, values, first = rows.as_records(points, values, key, domain, notes)
+        points, values, first, leader = rows.as_records(points, values, key, domain, notes)
     if has_phase and (evident := axes.evident_domain(values)) not in ("", domain):
         notes.append(Caution(f"Read over {domain}, but it looks like a response over {evident}."))
     position = label.values[first] if label else None
-    return Records(values, points, domain, has_phase, tuple(notes), position)
+    fields = labels.record_fields(rest, leader, first)
+    return Records(values, points, domain, has_phase, tuple(notes), position, True, fields)
 
 
 def _unnamed_axis(table: Table, hints: Hints) -> Variable | None:
@@ -115,7 +117,8 @@ def _signals(
         names = listed(shown(column.name) for column in table.columns)
         raise StrayError(
             f"The table at {table.place} has no columns that look like an axis and a response: "
-            f"{names}. Pick them with data.axis and data.variable, or name all with data.columns."
+            f"{names}. Pick them with data.axis and data.variable, or name all, as in "
+            '"data.columns=[delay_ns,power_dB]".'
         )
     used = {column for signal in signals for column in (signal.first, signal.second)}
     rest = [column for column in table.columns if column not in used and column is not axis]
@@ -193,7 +196,8 @@ def _values(
         raise InputError(f"{len(values)} columns cannot be paired. Name them with data.columns.")
     if len(values) % 2 or hints.pair == "none" or (hints.scale and not hints.pair):
         return values
-    pair = hints.pair or scales.evident_pair(values[0::2], values[1::2], domain or "frequency")
+    is_chip, likely = bool(hints.device) and len(values) == 2, domain or "frequency"
+    pair = hints.pair or scales.evident_pair(values[0::2], values[1::2], likely, is_chip)
     is_signed = (values < 0).any() and np.nanquantile(values, 0.9) > 0
     # Four or eight columns may be the S-parameters of one sweep, in any order.
     if not hints.pair and (len(values) in (4, 8) if pair else is_signed and len(values) == 2):
@@ -209,13 +213,18 @@ def _paths(
     has_phase: bool,
     key: np.ndarray | None,
     label: Variable | None,
+    rest: list[Variable],
     hints: Hints,
     notes: list[str],
 ) -> Paths:
     key = np.zeros(len(gain), int) if key is None else key
     found = paths.paths_of(delay, gain, key, has_phase, hints, notes)
-    position = label.values[np.unique(key, return_index=True)[1]] if label else None
-    return dataclasses.replace(found, notes=tuple(notes), labels=position)
+    first = np.unique(key, return_index=True)[1]
+    position, fields = (
+        label.values[first] if label else None,
+        labels.record_fields(rest, first[key], first),
+    )
+    return dataclasses.replace(found, notes=tuple(notes), labels=position, fields=fields)
 
 
 def _points(

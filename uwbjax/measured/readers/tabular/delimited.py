@@ -3,7 +3,8 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from uwbjax.measured.conventions.names import parse
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.readers import text
 from uwbjax.measured.readers.tabular import cells
-from uwbjax.measured.readers.tabular.lines import Numbers, Row, Words, classified
+from uwbjax.measured.readers.tabular.lines import Numbers, Row, Words, classified, text_by_column
 from uwbjax.measured.readers.tabular.sheet import tables_of
 
 # With a little favour for those that seldom stand inside a cell.
@@ -25,6 +26,9 @@ _MARKER = re.compile(
 # MATLAB prints 1 + 2i, which would fall into three cells.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
 _FIRST_CHARACTERS = frozenset("0123456789+-.( \t")
+_WHOLE = re.compile(r" *[-+]?\d{1,8} *")
+_DECIMAL = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *")
+_WIDE_LINE = 400  # characters
 _RUN = 512  # lines that NumPy's parser gets at once
 _SAMPLE = 20_000  # cells that decide the decimal mark
 _TRIED = 24  # lines that decide the separator
@@ -104,16 +108,70 @@ def _fitness(sample: list[str], separator: str, fewest: int = 2) -> float:
 
 
 def _rows(lines: list[str], separator: str, mark: str) -> Iterator[Numbers | Row | Words]:
+    def is_data(line: str) -> bool:
+        return line[:1] in _FIRST_CHARACTERS or (
+            len(line) > _WIDE_LINE and not _COMMENT.match(line)
+        )
+
     first = 1
-    for is_numeric, group in itertools.groupby(lines, lambda line: line[:1] in _FIRST_CHARACTERS):
+    for is_numeric, group in itertools.groupby(lines, is_data):
         while run := list(itertools.islice(group, _RUN)):
-            # Plain rows of numbers go at NumPy's speed, and any others cell by cell.
-            if is_numeric and (numbers := _plain(run, separator, mark)) is not None:
-                yield Numbers(first + np.arange(len(run)), numbers)
-            else:
-                rows = (_row(line, n, separator, mark) for n, line in enumerate(run, first))
-                yield from filter(None, rows)
+            yield from _run(run, first, separator, mark, is_numeric)
             first += len(run)
+
+
+def _run(
+    lines: list[str], first: int, separator: str, mark: str, is_numeric: bool
+) -> Iterator[Numbers | Row | Words]:
+    """Plain rows of numbers go at NumPy's speed, and any others cell by cell."""
+    numbers = first + np.arange(len(lines))
+    is_wide = len(lines[-1]) > _WIDE_LINE
+    if is_numeric and is_wide and (found := _wide(lines, numbers, separator, mark)):
+        yield found
+    elif is_numeric and (values := _plain(lines, separator, mark)) is not None:
+        yield Numbers(numbers, values)
+    elif is_numeric and is_wide and (half := len(lines) // 2):  # a header may be all that is amiss
+        yield from _run(lines[:half], first, separator, mark, True)
+        yield from _run(lines[half:], first + half, separator, mark, True)
+    else:
+        rows = (_row(line, number, separator, mark) for number, line in enumerate(lines, first))
+        yield from filter(None, rows)
+
+
+def _wide(lines: list[str], numbers: np.ndarray, separator: str, mark: str) -> Numbers | None:
+    """Rows of many plain numbers, and of a few other cells that are parsed one by one."""
+    if separator == "\0" or not all(map(str.strip, lines)):
+        return None
+    if any(" !" in line or " # " in line for line in lines if " " in line):
+        return None
+    sample = split(lines[0], separator)
+    kind, plain = np.int32, _WHOLE  # whole numbers parse several times as fast
+    if sum(not _WHOLE.fullmatch(cell) for cell in sample) > len(sample) / 8:
+        kind, plain = np.float64, _DECIMAL  # type: ignore[assignment]
+    odd: dict[int, list[cells.Cell]] = {
+        index: [] for index, cell in enumerate(sample) if not plain.fullmatch(cell)
+    }
+    if len(odd) > len(sample) / 8 or (mark == "," and kind is np.float64):
+        return None
+
+    def converter(found: list[cells.Cell]) -> Callable[[str], int]:
+        return lambda cell: found.append(cells.parse(cell.strip().strip('"'), mark)) or 0  # type: ignore[func-returns-value]
+
+    converters: dict[Any, Any] = {index: converter(found) for index, found in odd.items()}
+    delimiter = None if separator == " " else separator
+    try:
+        values = np.loadtxt(lines, kind, None, delimiter, converters, ndmin=2, quotechar='"')
+    except (ValueError, OverflowError):
+        return None
+    if values.shape != (len(lines), len(sample)):
+        return None
+    if odd:
+        columns = np.array(
+            [[cells.NAN if isinstance(c, str) else c for c in v] for v in odd.values()]
+        )
+        values = values.astype(columns.dtype)
+        values[:, list(odd)] = columns.T
+    return Numbers(numbers, values, text_by_column(odd.items()))
 
 
 def _row(line: str, number: int, separator: str, mark: str) -> Row | Words | None:

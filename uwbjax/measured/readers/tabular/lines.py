@@ -3,7 +3,7 @@
 import cmath
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -34,14 +34,14 @@ class Row:
 
 @dataclass(frozen=True)
 class Numbers:
-    """Rows of data of one width. `text` holds the cells that are not numbers, and "" elsewhere."""
+    """Rows of data of one width. `text` holds, by column, the cells that are not numbers."""
 
     lines: np.ndarray  # [rows]
     values: np.ndarray  # [rows, width]
-    text: np.ndarray | None = None
+    text: dict[int, np.ndarray] = field(default_factory=dict)  # [rows], "" beside a number
 
     def __getitem__(self, rows: slice) -> "Numbers":
-        text = None if self.text is None else self.text[rows]
+        text = {column: words[rows] for column, words in self.text.items()}
         return Numbers(self.lines[rows], self.values[rows], text)
 
     @property
@@ -52,8 +52,10 @@ class Numbers:
     @cached_property
     def filled(self) -> np.ndarray:
         """Whether each column holds anything."""
-        has_text = False if self.text is None else self.text != ""
-        return np.any(~np.isnan(self.values) | has_text, axis=0)
+        filled = ~np.isnan(self.values).all(axis=0)
+        for column, words in self.text.items():
+            filled[column] |= (words != "").any()
+        return filled
 
     @cached_property
     def filled_width(self) -> int:
@@ -62,13 +64,14 @@ class Numbers:
 
     def word(self, row: int, column: int) -> str:
         """The text in a cell, if it holds no number."""
-        return "" if self.text is None else self.text[row, column]
+        return self.text[column][row] if column in self.text else ""
 
     def as_words(self) -> list[Words]:
         """The rows as comments."""
         words = []
         for row, line in enumerate(self.lines):
-            numbers = ("" if np.isnan(value) else f"{value:g}" for value in self.values[row])
+            values = (value if value.imag else value.real for value in self.values[row])
+            numbers = ("" if np.isnan(value) else f"{value:.15g}" for value in values)
             cells = [self.word(row, column) or text for column, text in enumerate(numbers)]
             words.append(Words(int(line), " ".join(cells), [cells], True))
         return words
@@ -95,26 +98,32 @@ def packed(rows: Iterable[Numbers | Row]) -> list[Numbers]:
 
 def stacked(block: list[Numbers]) -> Numbers:
     """Arrays one below the other, with empty cells after the narrower ones."""
-    if len(block) == 1:
+    if len(block) == 1 and block[0].values.dtype.kind != "i":
         return block[0]
     lines = np.concatenate([numbers.lines for numbers in block])
     shape = (len(lines), max(numbers.width for numbers in block))
     limits.check_bytes(16 * shape[0] * shape[1], "The table")
-    values = np.full(shape, NAN, np.result_type(*{numbers.values.dtype for numbers in block}))
-    text = np.full(shape, "", object) if any(n.text is not None for n in block) else None
+    values = np.empty(shape, np.result_type(float, *{numbers.values.dtype for numbers in block}))
+    text = {column: np.full(len(lines), "", object) for n in block for column in n.text}
     start = 0
     for numbers in block:
-        place = np.s_[start : start + len(numbers.lines), : numbers.width]
-        values[place] = numbers.values
-        if text is not None and numbers.text is not None:
-            text[place] = numbers.text
-        start += len(numbers.lines)
+        rows = slice(start, start := start + len(numbers.lines))
+        values[rows, : numbers.width], values[rows, numbers.width :] = numbers.values, NAN
+        for column, words in numbers.text.items():
+            text[column][rows] = words
     return Numbers(lines, values, text)
+
+
+def text_by_column(columns: Iterable[tuple[int, Sequence[Cell]]]) -> dict[int, np.ndarray]:
+    """The `text` of `Numbers`, from the cells of numbered columns."""
+    return {
+        index: np.array([cell if isinstance(cell, str) else "" for cell in cells], object)
+        for index, cells in columns
+        if any(isinstance(cell, str) for cell in cells)
+    }
 
 
 def _array(rows: list[Row]) -> Numbers:
     values = np.array([[NAN if isinstance(c, str) else c for c in row.cells] for row in rows])
-    text = None
-    if any(isinstance(cell, str) for row in rows for cell in row.cells):
-        text = np.array([[c if isinstance(c, str) else "" for c in r.cells] for r in rows], object)
+    text = text_by_column(enumerate(zip(*(row.cells for row in rows), strict=True)))
     return Numbers(np.array([row.line for row in rows]), values, text)

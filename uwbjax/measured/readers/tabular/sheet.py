@@ -15,6 +15,12 @@ from uwbjax.measured.readers.tabular.header import header_of, titled
 from uwbjax.measured.readers.tabular.lines import Numbers, Row, Words, packed, stacked
 from uwbjax.measured.wording import Caution, capital, listed, shown
 
+_MANY = 16  # numbered columns
+_LIST_END = re.compile(r"[^][(){}]*[\[({]+[-+\d.eEj]+|[-+\d.eEj]+[])}]+[^][(){}]*")
+_SUMMARY = (
+    r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|count):?"
+)
+
 
 def tables_of(rows: Iterable[Numbers | Row | Words], unit: str, title: str = "") -> Tables:
     """The tables among `rows`, on a sheet of this `title`. Messages call a row a `unit`."""
@@ -61,15 +67,28 @@ def _without_settings(block: list[Numbers]) -> tuple[list[Words], list[Numbers]]
         is_axis = parse(name).axis and not re.search(r"\d", name)
         if is_axis and below and column < below[0].width and not below[0].word(0, column):
             return [*words, dataclasses.replace(first[:1].as_words()[0], is_comment=False)], below
+    if below and _numbers_columns(first[:1]) and not _numbers_columns(below[0][:1]):
+        return [*words, dataclasses.replace(first[:1].as_words()[0], is_comment=False)], below
     return words, [first, *rest]
+
+
+def _numbers_columns(row: Numbers) -> bool:
+    """Whether a row is a header such as "time,0,1,2,...,99,label", as pandas writes it."""
+    numbers = row.values[0][np.isfinite(row.values[0])].real
+    if len(numbers) < _MANY or parse(row.word(0, 0)).unit:
+        return False
+    steps = np.diff(numbers)
+    is_named = any(row.word(0, column) for column in range(row.width // 2, row.width))
+    return bool((steps == 1).all() and numbers[0] in (0, 1)) or (is_named and (steps > 0).all())
 
 
 def _without_footer(body: Numbers) -> tuple[Numbers, list[int]]:
     """Take off last rows such as "Average,-60" from under a column of numbers; give their lines."""
     column, end = int(body.filled.argmax()), len(body.lines)
-    while end and re.fullmatch(r"\D+", body.word(end - 1, column)):
+    footer = _SUMMARY if body.word(0, column) else r"\D+"  # a column of labels is all text
+    while end and re.fullmatch(footer, body.word(end - 1, column)):
         end -= 1
-    if end == len(body.lines) or 2 * end <= len(body.lines) or body.word(0, column):
+    if end == len(body.lines) or 2 * end <= len(body.lines):
         return body, []
     return body[:end], body.lines[end:].tolist()
 
@@ -89,13 +108,16 @@ def _aligned(block: list[Numbers], unit: str) -> Numbers:
 
 
 def _table(body: Numbers, names: list[str] | None, unit: str) -> Table:
-    columns = [
-        _column(body, index, name or f"column {index + 1}", unit)
-        for index, (is_filled, name) in enumerate(itertools.zip_longest(body.filled, names or ()))
-        if is_filled or name or body.filled_width == index + 1
-    ]
+    is_finite = np.isfinite(body.values).all(axis=0)
+    places = {}
+    for index, (is_filled, name) in enumerate(itertools.zip_longest(body.filled, names or ())):
+        title = name or f"column {index + 1}"
+        if is_finite[index] and np.isrealobj(body.values):
+            places[Variable(title, body.values[:, index])] = index
+        elif is_filled or name or body.filled_width == index + 1:
+            places[_column(body, index, title, unit)] = index
     corner = body.word(0, 0) if names is None else ""
-    return Table(tuple(columns), f"{unit} {body.lines[0]}", names is not None, corner)
+    return Table(tuple(places), f"{unit} {body.lines[0]}", names is not None, corner, places)
 
 
 def _is_merged(name: str, values: np.ndarray, is_blank: np.ndarray) -> bool:
@@ -111,7 +133,7 @@ def _is_merged(name: str, values: np.ndarray, is_blank: np.ndarray) -> bool:
 def _column(body: Numbers, index: int, name: str, unit: str) -> Variable:
     values = body.values[:, index]
     values = values.real if np.iscomplexobj(values) and not values.imag.any() else values
-    text = np.full(len(values), "") if body.text is None else body.text[:, index]
+    text = body.text.get(index, np.full(len(values), ""))
     is_text = text != ""
     if _is_merged(name, values, is_blank := np.isnan(values) & ~is_text):
         above = np.maximum.accumulate(np.arange(len(values)) * ~is_blank)
@@ -123,6 +145,8 @@ def _column(body: Numbers, index: int, name: str, unit: str) -> Variable:
     is_gap = ~np.isfinite(values) & ~is_text
     gap = first(is_gap, "no finite number") if is_gap.any() else ""
     fault = first(is_text, shown(text[is_text.argmax()])) if is_text.any() else ""
+    if body.width >= _MANY and fault and _LIST_END.fullmatch(text[is_text.argmax()]):
+        raise InputError(f"{fault}: the end of a list, in a table that is not made of lists.")
     if 2 * is_text.sum() > len(values):
         cells = zip(text, values, strict=True)
         values = np.array([word[:200] or f"{value:.15g}" for word, value in cells])
