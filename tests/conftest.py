@@ -1,5 +1,6 @@
 import json
 import os
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -7,7 +8,9 @@ import jax
 import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
+from uwbjax import UwbWarning
 from uwbjax.cli import main
+from uwbjax.simulate.backends.cpu import optional
 
 # Folders whose files each take seconds. Last in the queue, they fill the time in which the other
 # worker ends a slow file.
@@ -41,6 +44,16 @@ def cache(tmp_path_factory):
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         compilation_cache.reset_cache()
         yield home / "uwbjax"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _without_llvmlite():
+    """Spend the sampler's one warning. With llvmlite it stays, and fails the test that it meets."""
+    try:
+        optional.import_launch()
+    except ImportError:
+        with warnings.catch_warnings(action="ignore", category=UwbWarning):
+            optional.try_native("tests", print)
 
 
 @pytest.fixture(scope="session")

@@ -39,6 +39,8 @@ FORBIDDEN = {
     "numerics/runtime": {"sampling", "integrals", "stats"},
     "numerics/sampling": {"integrals", "stats"},
     "numerics/stats": {"sampling", "integrals"},
+    "simulate/backends": {"outputs", "engine"},
+    "simulate/outputs": {"backends"},
     "simulate/process": {"outputs", "engine", "backends"},
 }
 OWNERS = {

@@ -1,7 +1,6 @@
 """What can be proved of accelerators without one: the programs that they would be given."""
 
 import re
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -9,19 +8,12 @@ import numpy as np
 import pytest
 
 import uwbjax as uwb
+from benchmarks import sampler_programs as programs
 from uwbjax.fit import forward_model, multistart
 from uwbjax.fit.simulated_moments import emulator, refinement
 from uwbjax.numerics.runtime import devices
 
-CHANNEL, KEY, FREQUENCY = uwb.preset("cm2"), jax.random.key(0), np.linspace(3, 4, 256)
-SAMPLERS = {
-    "paths": uwb.simulate.paths,
-    "response": partial(uwb.simulate.frequency_response, frequency=FREQUENCY),
-    "uneven_response": partial(uwb.simulate.frequency_response, frequency=FREQUENCY**2),
-    "taps": partial(uwb.simulate.taps, spacing=0.5),
-    "ieee3a_taps": partial(uwb.simulate.ieee3a_taps, spacing=0.167),
-    "bandlimited_taps": partial(uwb.simulate.bandlimited_taps, spacing=0.5),
-}
+CHANNEL, KEY = uwb.preset("cm2"), jax.random.key(0)
 THEORY = {
     "bit_error_probability": (10.0, 30.0),
     "outage_probability": (0.5, 30.0),
@@ -52,10 +44,22 @@ def test_faults_are_found():
         faults(jax.jit(lambda x: jax.pure_callback(np.sin, x, x)), square)
 
 
-@pytest.mark.parametrize("name", SAMPLERS)
-def test_the_sampler_lowers(name, monkeypatch):
+@pytest.mark.parametrize("name", programs.OUTPUTS)
+def test_the_sampler_lowers_with_no_scatter_but_that_of_paths(name, monkeypatch):
     monkeypatch.setattr(devices, "on_cpu", lambda: False)
-    assert not faults(jax.jit(lambda key: jax.tree.leaves(SAMPLERS[name](key, CHANNEL, 8))), KEY)
+    draw = jax.jit(lambda key: programs.OUTPUTS[name](key, uwb.preset("cm3"), programs.RECORDS))
+    assert not faults(draw, KEY)
+    text = programs.exported(draw.trace(KEY)).as_text()
+    assert (programs.largest_scatter(text) > 0) == (name == "paths")
+
+
+@pytest.mark.parametrize("preset", ["cm1", "cm2", "cm3", "cm4"])
+def test_a_program_exported_from_a_cpu_is_dense_and_has_little_padding(preset):
+    program = programs.traced("response", preset)
+    text = programs.exported(program).as_text()
+    slots = programs.loop_steps(program.jaxpr) * programs.random_words(text)
+    assert 1 < slots / programs.RECORDS / programs.mean_rays(preset) < 1.6
+    assert programs.largest_scatter(text) == 0
 
 
 @pytest.mark.parametrize("name", THEORY)

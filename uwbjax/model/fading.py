@@ -3,10 +3,15 @@
 import abc
 import math
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from uwbjax.errors import InputError
 from uwbjax.model.parameters import NEPERS_PER_DB, Number, Parameters, number
+from uwbjax.numerics.sampling import random
+from uwbjax.numerics.sampling.elementary import exp
+from uwbjax.numerics.sampling.random import Bits, Counter
 
 
 class Fading(Parameters):
@@ -15,6 +20,14 @@ class Fading(Parameters):
     @abc.abstractmethod
     def moment(self, order: int) -> Number:
         """E[P^order], for an integer `order`."""
+
+    def draw_amplitude(self, counter: Counter, bits: Bits, level: Array) -> Array:
+        """For the sampler: amplitudes of mean power exp(2·level), from the `bits` at `counter`.
+
+        The top 23 bits and the last bit of the first word stay free for the caller, so that one
+        run of the generator gives a ray its delay, its sign and its fading.
+        """
+        raise InputError(f"The sampler cannot draw the fading distribution {type(self).__name__}.")
 
 
 class Rayleigh(Fading):
@@ -29,6 +42,9 @@ class Rayleigh(Fading):
 
     def moment(self, order: int) -> Number:
         return float(math.factorial(order))
+
+    def draw_amplitude(self, counter: Counter, bits: Bits, level: Array) -> Array:
+        return exp(level) * jnp.sqrt(random.exponential(bits[1]))
 
 
 class Lognormal(Fading):
@@ -49,6 +65,9 @@ class Lognormal(Fading):
     def moment(self, order: int) -> Number:
         return math.e ** (order * (order - 1) / 2 * (NEPERS_PER_DB * self.db) ** 2)
 
+    def draw_amplitude(self, counter: Counter, bits: Bits, level: Array) -> Array:
+        return exp(level + draw_log_amplitude(bits, self.db))
+
 
 class Nakagami(Fading):
     """Nakagami-m fading: the power P is gamma distributed, with mean 1 and variance 1/m.
@@ -65,6 +84,9 @@ class Nakagami(Fading):
 
     def moment(self, order: int) -> Number:
         return math.prod((1 + k / self.m for k in range(order)), start=1.0)
+
+    def draw_amplitude(self, counter: Counter, bits: Bits, level: Array) -> Array:
+        return exp(level) * jnp.sqrt(random.gamma(counter.fold_in(0), self.m) / self.m)
 
 
 class RandomNakagami(Fading):
@@ -93,6 +115,10 @@ class RandomNakagami(Fading):
             for k, coefficient in enumerate(coefficients)
         )
 
+    def draw_amplitude(self, counter: Counter, bits: Bits, level: Array) -> Array:
+        m = exp(self.log_mean + self.log_deviation * random.normal(bits))
+        return Nakagami(m).draw_amplitude(counter, bits, level)
+
 
 class Shadowed(Fading):
     """The power of `fading` times an independent lognormal one of standard deviation `db`."""
@@ -106,3 +132,13 @@ class Shadowed(Fading):
 
     def moment(self, order: int) -> Number:
         return self.fading.moment(order) * Lognormal(self.db).moment(order)
+
+    def draw_amplitude(self, counter: Counter, bits: Bits, level: Array) -> Array:
+        shadow, own = draw_log_amplitude(counter.fold_in(1).bits(), self.db), counter.fold_in(2)
+        return self.fading.draw_amplitude(own, own.bits(), level + shadow)
+
+
+def draw_log_amplitude(bits: Bits, db: Number) -> Array:
+    """ln of a lognormal amplitude whose power has mean 1 and standard deviation `db`."""
+    sigma = NEPERS_PER_DB * db
+    return sigma / 2 * random.normal(bits) - sigma**2 / 4

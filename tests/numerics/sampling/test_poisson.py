@@ -35,3 +35,9 @@ def test_the_search_is_exact_at_every_threshold_and_edge_of_a_bucket(table, whic
     found = jax.jit(lambda: jax.lax.map(lambda one: poisson.count_at(one, table), targets))()
     np.testing.assert_array_equal(found, np.searchsorted(thresholds, levels, side="right"))
     np.testing.assert_array_equal(jax.jit(poisson.count_at)(targets, table), found)
+
+
+def test_the_accelerators_guide_is_the_cpus(table):
+    thresholds, buckets = table.thresholds[: len(MEANS) * SIZE], np.arange(len(table.guide))
+    found = jax.jit(poisson._count_by_search)(thresholds, buckets)
+    np.testing.assert_array_equal(found, table.guide)

@@ -8,9 +8,6 @@ import pytest
 import uwbjax as uwb
 from uwbjax import simulate
 from uwbjax.model import presets
-from uwbjax.numerics.runtime import devices
-from uwbjax.simulate.backends.cpu.native import routines
-from uwbjax.simulate.engine import launchers
 
 KEY, CM1 = jax.random.key(17), uwb.preset("cm1")
 ALWAYS = ["cm2", "ieee3a_cm3", "ieee4a_cm1", "ieee4a_cm4"]
@@ -27,6 +24,19 @@ OUTPUTS = {
     "direct": lambda *given, **keys: simulate.frequency_response(*given, [0.1, 0.3], **keys),
 }
 
+# Of 100 realizations of version 0.1.0: the rays, their mean delay, and Σ Re(gain[n])·cos(n).
+RELEASED = {
+    "cm2": (60353, 49.227, 7.23867),
+    "ieee3a_cm3": (162219, 107.0, 5.55789),
+    "ieee4a_cm1": (6250, 85.5434, -1.69444),
+    "ieee4a_cm4": (44400, 73.8333, -7.61592),
+}
+
+
+@pytest.fixture
+def routines(native):
+    return pytest.importorskip("uwbjax.simulate.backends.cpu.native.routines")
+
 
 def dirty(shape, dtype):
     """New memory in which every float is NaN."""
@@ -39,14 +49,29 @@ def assert_same_paths(found, expected):
     np.testing.assert_allclose(found.gain, expected.gain, atol=1e-5 * abs(expected.gain).max())
 
 
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_seed_keeps_its_realizations(name):
+    delay, gain, _ = map(np.asarray, simulate.packed_paths(KEY, uwb.preset(name), 100))
+    found = len(delay), delay.mean(dtype=float), gain.real @ np.cos(np.arange(len(gain)))
+    assert found[0] == RELEASED[name][0]
+    assert found == pytest.approx(RELEASED[name], rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "name",
     [pytest.param(n, marks=[] if n in ALWAYS else pytest.mark.study) for n in presets._presets()],
 )
-def test_the_accelerators_layout_draws_the_same_paths(name, monkeypatch):
+def test_the_accelerators_layout_draws_the_same_paths(name, as_accelerator):
     expected = simulate.packed_paths(KEY, uwb.preset(name), 100)
-    monkeypatch.setattr(devices, "on_cpu", lambda: False)
+    as_accelerator()
     assert_same_paths(simulate.packed_paths(KEY, uwb.preset(name), 100), expected)
+
+
+@pytest.mark.parametrize("name", ["taps", "filtered", "sinc", "even", "direct"])
+def test_the_accelerators_matrix_products_give_the_same_output(name, as_accelerator):
+    expected = OUTPUTS[name](KEY, CM1, 50)
+    as_accelerator()
+    np.testing.assert_allclose(OUTPUTS[name](KEY, CM1, 50), expected, atol=2e-4)
 
 
 @pytest.mark.parametrize("name", ["even", "sinc", "direct"])
@@ -56,31 +81,40 @@ def test_a_trace_gives_the_same_output(name):
 
 
 @pytest.mark.parametrize("name", OUTPUTS)
-def test_a_row_depends_neither_on_its_chunk_nor_on_what_memory_held(name, monkeypatch):
+def test_a_row_depends_neither_on_its_chunk_nor_on_what_memory_held(name, native, monkeypatch):
     end = jax.tree.leaves(OUTPUTS[name](KEY, CM1, 1500, start=28_501))
-    monkeypatch.setattr(launchers, "aligned_empty", dirty)
+    monkeypatch.setattr(native, "aligned_empty", dirty)
     # Many more chunks than threads, and a last one that is not full.
     for whole, last in zip(jax.tree.leaves(OUTPUTS[name](KEY, CM1, 30_001)), end, strict=True):
         own = np.asarray(whole)[-len(last) :]
         np.testing.assert_array_equal(own[..., : last.shape[-1]], last)
 
 
-def test_the_unused_rows_of_a_chunk_do_not_trip_a_search_for_nan(monkeypatch):
-    monkeypatch.setattr(launchers, "aligned_empty", dirty)
+def test_the_unused_rows_of_a_chunk_do_not_trip_a_search_for_nan(native, monkeypatch):
+    monkeypatch.setattr(native, "aligned_empty", dirty)
     with jax.debug_nans(True):
         assert np.isfinite(OUTPUTS["sinc"](KEY, CM1, 3)).all()
 
 
-@pytest.mark.skipif("+avx2" not in routines._processor()[1], reason="needs x86 with AVX2")
 @pytest.mark.parametrize("processor", ["haswell", "sandybridge"])
-def test_code_for_an_older_processor_draws_the_same(processor, monkeypatch):
+def test_code_for_an_older_processor_draws_the_same(processor, routines, monkeypatch):
     """With narrower vectors, and the second without fused multiply-adds."""
+    if "+avx2" not in routines._processor()[1]:
+        pytest.skip("needs x86 with AVX2")
     channel = uwb.preset("ieee3a_cm2")
     paths, response = (OUTPUTS[name](KEY, channel, 20) for name in ("packed", "even"))
     monkeypatch.setattr(routines, "_processor", lambda: (processor, ""))
     monkeypatch.setattr(routines, "_compiled", routines._compiled.__wrapped__)
     assert_same_paths(simulate.packed_paths(KEY, channel, 20), paths)
     np.testing.assert_allclose(OUTPUTS["even"](KEY, channel, 20), response, atol=2e-4)
+
+
+def test_code_shaped_for_the_other_vector_width_draws_the_same(routines, monkeypatch):
+    expected = OUTPUTS["even"](KEY, CM1, 20)
+    other = 8 if routines.register_lanes() == 16 else 16
+    for module in ("listing", "accumulators"):
+        monkeypatch.setattr(f"uwbjax.simulate.backends.cpu.{module}.register_lanes", lambda: other)
+    np.testing.assert_allclose(OUTPUTS["even"](KEY, CM1, 20), expected, atol=2e-5)
 
 
 @pytest.mark.parametrize("dtype", [jnp.float16, jnp.int32])

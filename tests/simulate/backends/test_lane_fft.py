@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from uwbjax.simulate.backends.cpu.lane_fft import LaneFFT, Scratch, fast_cells
-from uwbjax.simulate.backends.cpu.native.routines import in_place
+
+pytestmark = pytest.mark.usefixtures("native")
+in_place = pytest.importorskip("uwbjax.simulate.backends.cpu.native.routines").in_place
 
 
 def test_fast_cells_are_the_next_of_their_form():
@@ -12,20 +14,20 @@ def test_fast_cells_are_the_next_of_their_form():
 
 
 @pytest.mark.parametrize(
-    ("cells", "first", "points", "is_complex"),
+    ("cells", "first", "points", "is_complex", "lanes"),
     [
-        (256, 3, 9, False),
-        (1536, 0, 500, False),
-        (1280, -400, 800, True),
-        (1024, -37, 75, True),
-        (49152, 7001, 10_001, False),
+        (256, 3, 9, False, 16),
+        (1536, 0, 500, False, 8),
+        (1280, -400, 800, True, 16),
+        (1024, -37, 75, True, 8),
+        (49152, 7001, 10_001, False, 16),
     ],
 )
-def test_the_bins_are_numpys(cells, first, points, is_complex):
+def test_the_bins_are_numpys(cells, first, points, is_complex, lanes):
     rng = np.random.default_rng(cells)
     floats = rng.normal(size=cells * (1 + is_complex)).astype(np.float32)
     factor = np.exp(2j * np.pi * rng.random(points))
-    fft = LaneFFT(cells, first, factor)
+    fft = LaneFFT(cells, first, factor, lanes)
 
     def write(fft, flats):
         floats, scratch, result = flats

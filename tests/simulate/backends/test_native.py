@@ -9,7 +9,9 @@ import pytest
 from jax import lax
 
 from uwbjax.numerics.sampling.loops import add_windows, repeat, set_window, take, window
-from uwbjax.simulate.backends.cpu.native.routines import in_place
+
+pytestmark = pytest.mark.usefixtures("native")
+in_place = pytest.importorskip("uwbjax.simulate.backends.cpu.native.routines").in_place
 
 RNG = np.random.default_rng(0)
 FLOATS = np.r_[RNG.normal(0, 30, 11), 0, 2.5, -3.5, 1 + 2.0**-12, 1 + 3 * 2.0**-12]

@@ -1,8 +1,6 @@
 """Reproducibility, buffers that prove too small, and requests that are refused."""
 
 import gc
-import os
-import subprocess
 import sys
 import threading
 import time
@@ -14,8 +12,10 @@ import pytest
 import uwbjax as uwb
 from uwbjax import simulate
 from uwbjax.numerics.runtime import devices
-from uwbjax.simulate.backends.cpu.native import routines
-from uwbjax.simulate.engine import assembly, dispatch, launchers
+from uwbjax.simulate.backends import assembly
+from uwbjax.simulate.backends.cpu import optional
+from uwbjax.simulate.engine import dispatch
+from uwbjax.simulate.process.truncation import Truncation
 
 KEY, CM1 = jax.random.key(17), uwb.preset("cm1")
 
@@ -35,16 +35,12 @@ def test_a_longer_run_begins_with_a_shorter_ones_and_parts_join_up():
 
 
 @pytest.mark.parametrize(
-    ("name", "blocks"), [("packed_paths", 2**13), ("paths", 4), ("ieee3a_taps", 4)]
+    ("name", "rays"), [("packed_paths", 2**17), ("paths", 64), ("ieee3a_taps", 64)]
 )
-def test_rays_that_outgrow_their_list_are_drawn_again(name, blocks, monkeypatch):
-    expected, plan = getattr(simulate, name)(KEY, CM1, 9000), dispatch.eager_plan
-
-    def cramped(*given):
-        capacity, *others = plan(*given)
-        return capacity._replace(blocks=blocks), *others
-
-    monkeypatch.setattr(dispatch, "eager_plan", cramped)
+def test_rays_that_outgrow_their_list_are_drawn_again(name, rays, native, monkeypatch):
+    expected, bound = getattr(simulate, name)(KEY, CM1, 9000), Truncation.most_slots
+    monkeypatch.setattr(native, "_LISTED_RAYS", rays)
+    monkeypatch.setattr(Truncation, "most_slots", lambda t, n: bound(t, n) if n == 9000 else 1)
     jax.tree.map(np.testing.assert_array_equal, getattr(simulate, name)(KEY, CM1, 9000), expected)
 
 
@@ -58,20 +54,31 @@ def test_a_dropped_result_is_freed_without_the_garbage_collector():
         gc.enable()
 
 
-def test_three_devices_draw_what_one_draws(tmp_path, monkeypatch):
-    """In the accelerators' layout, since the CPU's own uses threads and no device."""
-    script = (
-        "import sys, jax, numpy, uwbjax as uwb; assert jax.local_device_count() == 3; "
-        "from uwbjax.numerics.runtime import devices; devices.on_cpu = lambda: False; "
-        "devices.memory = lambda: 2**27; "  # for many chunks
-        "taps = uwb.simulate.taps(jax.random.key(17), uwb.preset('cm1'), 5000, 1.0, length=40); "
-        "numpy.save(sys.argv[1], taps)"
-    )
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
-    subprocess.run([sys.executable, "-c", script, tmp_path / "taps"], env=environment, check=True)
-    monkeypatch.setattr(devices, "on_cpu", lambda: False)
-    monkeypatch.setattr(devices, "memory", lambda: 2**27)
-    np.testing.assert_array_equal(np.load(tmp_path / "taps.npy"), taps(5000))
+def remove_llvmlite(monkeypatch):
+    monkeypatch.setitem(sys.modules, "llvmlite", None)
+
+
+def age_llvmlite(monkeypatch):
+    monkeypatch.setattr("llvmlite.__version__", "0.44.0")
+
+
+def rename_a_primitive(monkeypatch):
+    from uwbjax.simulate.backends.cpu.native import routines, windows
+
+    monkeypatch.setattr(windows, "PRIMITIVES", windows.PRIMITIVES - {"dynamic_slice"})
+    monkeypatch.setattr(routines, "_compiled", routines._compiled.__wrapped__)
+
+
+@pytest.mark.parametrize("spoil", [remove_llvmlite, age_llvmlite, rename_a_primitive])
+def test_without_native_loops_it_warns_once_and_draws_the_same(spoil, native, monkeypatch):
+    expected = taps(100)
+    monkeypatch.setattr(optional, "_failures", {})
+    spoil(monkeypatch)
+    with pytest.warns(uwb.UwbWarning, match="draws through XLA") as caught:
+        found = taps(100)
+        simulate.packed_paths(KEY, uwb.preset("cm1"), 100)
+    assert len(caught) == 1
+    np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_worker_threads_take_the_callers_precision():
@@ -101,7 +108,9 @@ def test_a_request_must_fit_in_the_container(monkeypatch):
 
 
 @pytest.mark.parametrize(("free", "threads"), [(2**34, 8), (2**29, 1)])
-def test_long_realizations_get_only_the_threads_that_memory_allows(free, threads, monkeypatch):
+def test_long_realizations_get_only_the_threads_that_memory_allows(
+    free, threads, native, monkeypatch
+):
     asked = []
     monkeypatch.setattr(devices, "cores", lambda: 8)
     monkeypatch.setattr(devices, "free_memory", lambda: free)
@@ -111,7 +120,9 @@ def test_long_realizations_get_only_the_threads_that_memory_allows(free, threads
 
 
 @pytest.mark.parametrize("name", ["cm1", "ieee4a_cm1"])
-def test_a_parameter_sweep_shares_its_compilation(name):
+def test_a_parameter_sweep_shares_its_compilation(name, native):
+    from uwbjax.simulate.backends.cpu.native import routines
+
     taps(1, channel := uwb.preset(name))
     compilations = routines._compiled.cache_info().misses
     for scale in (0.1, 0.9, 3, 8):
@@ -138,6 +149,21 @@ def test_paths_beyond_the_delays_of_like_give_nan_and_never_an_alias():
     slower = CM1.replace(ray_rate=0.5, ray_decay=20)
     found = simulate.frequency_response(KEY, slower, 2, np.geomspace(3, 4, 20), like=CM1)
     assert np.isnan(found).all()
+
+
+def test_a_chunk_of_an_accelerator_that_proves_too_small_loses_no_ray(as_accelerator):
+    expected = taps(100, channel := CM1.replace(ray_rate=5.0))
+    as_accelerator()
+    np.testing.assert_allclose(taps(100, channel, like=CM1), expected, atol=1e-5)
+
+
+def test_the_memory_check_counts_an_accelerators_chunks_beside_its_result(
+    as_accelerator, monkeypatch
+):
+    as_accelerator()
+    monkeypatch.setattr(devices, "memory", lambda: 1.02 * 10**6 * 40 * 4)
+    with pytest.raises(uwb.InputError, match="1000000 realizations would need"):
+        taps(10**6)
 
 
 GRID = np.linspace(3, 4, 1000)
@@ -181,7 +207,7 @@ TILTED = uwb.preset("ieee4a_cm1")
     ],
 )
 def test_a_bad_request_is_refused_before_anything_is_drawn(call, words, monkeypatch):
-    monkeypatch.delattr(dispatch, "draw_chunk")
-    monkeypatch.delattr(launchers, "sample_chunk_sequential")
+    monkeypatch.delattr(dispatch, "_run")
+    monkeypatch.delattr(dispatch, "draw_in_trace")
     with pytest.raises(uwb.InputError, match=words):
         call()

@@ -19,6 +19,12 @@ CHANNELS = {
 }
 
 
+@pytest.fixture(autouse=True, params=["cpu", pytest.param("accelerator", marks=pytest.mark.study)])
+def _programs(request, as_accelerator):
+    if request.param == "accelerator":
+        as_accelerator()
+
+
 @cache
 def listed(name):
     """Each realization's delays and gains."""

@@ -24,6 +24,11 @@ def on_cpu() -> bool:
     return local()[0].platform == "cpu"
 
 
+def is_pinned() -> bool:
+    """Whether the caller has chosen one device, with `jax.default_device`."""
+    return isinstance(jax.default_device.value, jax.Device)
+
+
 def memory() -> float:
     """The bytes that one device can still take."""
     stats = local()[0].memory_stats() or {}
@@ -39,6 +44,11 @@ def check_memory(size: float, what: str, remedy: str) -> None:
             f"{what} would need {size / 2**30:.3g} GiB; the limit is the {limit / 2**30:.3g} GiB "
             f"that are free. {remedy}"
         )
+
+
+def check_floats(size: float, what: str, remedy: str) -> None:
+    """As `check_memory`, for `size` bytes in float32, which double where JAX is set to float64."""
+    check_memory(2 * size if jax.enable_x64.value else size, what, remedy)
 
 
 def keep_freed_memory() -> None:

@@ -1,11 +1,18 @@
-"""Any number of rows through a function that is compiled for one number of them."""
+"""Sizes that repeat, so that few programs are compiled."""
 
+import math
 from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
 import jax
 import numpy as np
+
+
+def round_up(size: float, bits: int = 3) -> int:
+    """`size` rounded up to that many significant bits."""
+    step = 1 << max(0, math.ceil(size).bit_length() - bits)
+    return math.ceil(size / step) * step
 
 
 def in_batches(function: Callable[[Any], Any], rows: Any, size: int) -> Any:

@@ -18,7 +18,7 @@ def computed_once(opaque: Array | None, compute: Callable[[], Value]) -> Value:
     """`compute()`, kept in memory.
 
     The compiler would rather repeat cheap operations in every place that uses them, a whole
-    cipher included, and it drops optimisation barriers first. It cannot see through a branch,
+    generator included, and it drops optimisation barriers first. It cannot see through a branch,
     so `opaque` is a flag that is true but not constant. With None, the compiler decides.
     """
     if opaque is None:

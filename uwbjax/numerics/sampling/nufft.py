@@ -13,7 +13,6 @@ import numpy as np
 from jaxtyping import Array
 from numpy.polynomial import Chebyshev
 
-from uwbjax.numerics.sampling.loops import add_windows, computed_once
 from uwbjax.numerics.sampling.turns import horner
 
 _FRACTIONS = np.cos(np.pi * (np.arange(32) + 0.5) / 32) / 2  # from the middle of a cell
@@ -26,22 +25,18 @@ class Kernel(NamedTuple):
     oversampling: float
     degree: int
 
-    def spread(
-        self, grid: Array, cell: Array, fraction: Array, value: Array, opaque: Array | None = None
-    ) -> Array:
-        """Add points [n] to a flat, real `grid`, which holds complex values as pairs.
+    def weights(self, fraction: Array) -> Array:
+        """The weights [..., width] of points that lie this `fraction` into their first cell."""
+        return horner(self.coefficients().astype(fraction.dtype), fraction[..., None] - 0.5)
 
-        For `opaque`, see `computed_once`.
-        """
-        parts = 1 + jnp.iscomplexobj(value)
-        place = np.arange(parts * self.width)
-
-        def windows() -> Array:
-            coefficients = self.coefficients()[:, place // parts].astype(grid.dtype)
-            weights, own = horner(coefficients, fraction[:, None] - 0.5), value[:, None]
-            return weights * (own if parts == 1 else jnp.where(place % 2 == 1, own.imag, own.real))
-
-        return add_windows(grid, parts * cell, computed_once(opaque, windows))
+    def windows(self, fraction: Array, value: Array) -> Array:
+        """The weights of points [n] times their `value`; complex ones as pairs of floats."""
+        if not jnp.iscomplexobj(value):
+            return self.weights(fraction) * value[:, None]
+        place, own = np.arange(2 * self.width), value[:, None]
+        coefficients = self.coefficients()[:, place // 2].astype(fraction.dtype)
+        weights = horner(coefficients, fraction[:, None] - 0.5)
+        return weights * jnp.where(place % 2 == 1, own.imag, own.real)
 
     def coefficients(self) -> np.ndarray:
         """The weights' polynomials [degree + 1, width] in fraction - 1/2, highest power first."""

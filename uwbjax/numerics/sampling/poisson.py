@@ -36,10 +36,21 @@ def table(means: Float[Array, " means"], size: int, padded: int) -> Table:
     cdf = jnp.cumsum(jnp.exp(log_pmf), axis=1)
     scaled = jnp.round(jnp.minimum(cdf / cdf[:, -1:], 1) * 2**UNIFORM_BITS).astype(jnp.int32)
     flat = jnp.ravel(scaled + (np.arange(len(means), dtype=np.int32)[:, None] << UNIFORM_BITS))
-    in_bucket = jnp.zeros((len(means) << (UNIFORM_BITS - _BUCKET_BITS)) + 1, jnp.int32)
-    guide = jnp.cumsum(in_bucket.at[-(-flat >> _BUCKET_BITS)].add(1))
+    edges = jnp.arange((len(means) << (UNIFORM_BITS - _BUCKET_BITS)) + 1, dtype=jnp.int32)
+    guide = lax.platform_dependent(flat, edges, cpu=_count_by_scatter, default=_count_by_search)
     spare = len(means) * (padded - size) + padded  # a search may look past the last mean's end
     return Table(jnp.pad(flat, (0, spare), constant_values=2**30), jnp.int32(size), guide)
+
+
+def _count_by_search(thresholds: Array, buckets: Array) -> Array:
+    """The thresholds up to the start of each bucket."""
+    found = jnp.searchsorted(thresholds, buckets << _BUCKET_BITS, "right", method="scan_unrolled")
+    return found.astype(jnp.int32)
+
+
+def _count_by_scatter(thresholds: Array, buckets: Array) -> Array:
+    """The same in one pass, which suits the CPU."""
+    return jnp.cumsum(jnp.zeros_like(buckets).at[-(-thresholds >> _BUCKET_BITS)].add(1))
 
 
 def target(word: Array, which: Array) -> Array:

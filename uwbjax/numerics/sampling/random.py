@@ -1,6 +1,6 @@
-"""Counter-based random numbers: a draw depends on its address and on nothing else.
+"""Counter-based random numbers: a draw depends on its counter and on nothing else.
 
-So a ray is the same however it is batched, packed or spread over devices. The cipher is JAX's
+So a ray is the same however it is batched, packed or spread over devices. The generator is JAX's
 Threefry-2x32, written out here because JAX's form runs as a loop on the CPU, ten times slower,
 and cannot fuse with what uses it.
 """
@@ -75,16 +75,16 @@ def normal(bits: Bits) -> Array:
     return jnp.sqrt(2 * exponential(second)) * small_sin((spare.astype(float) + 0.5) / 2**18 - 0.25)
 
 
-def gamma(address: Counter, shape: Array) -> Array:
+def gamma(counter: Counter, shape: Array) -> Array:
     """Gamma with scale 1, by Marsaglia and Tsang; differentiable in `shape`."""
-    word = address.bits()[0]
+    word = counter.bits()[0]
     shape = jnp.broadcast_to(shape, word.shape)
     fixed = lax.stop_gradient(shape)
     d = jnp.where(fixed < 1, fixed + 1, fixed) - 1 / 3
 
     def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
         number, drawn = state
-        bits = address.fold_in(number).bits()
+        bits = counter.fold_in(number).bits()
         step = normal(bits) / jnp.sqrt(9 * d)
         accepted = (drawn < 0) & (step > -1) & (-exponential(bits[0]) < 3 * d * _log_rest(step))
         return number + 1, jnp.where(accepted, d * (1 + step) ** 3, drawn)
@@ -92,7 +92,7 @@ def gamma(address: Counter, shape: Array) -> Array:
     def pending(state: tuple[Array, Array]) -> Array:
         return (state[0] < 63) & (jnp.min(state[1]) < 0)
 
-    _, drawn = lax.while_loop(pending, attempt, (jnp.uint32(0), jnp.full(word.shape, -1.0)))
+    _, drawn = lax.while_loop(pending, attempt, (jnp.uint32(0), jnp.full_like(d + word, -1.0)))
     drawn = jnp.where(fixed < 1, drawn * exp(-exponential(word) / fixed), drawn)
     return _gamma_of_shape(shape, jnp.maximum(drawn, jnp.finfo(drawn.dtype).tiny))
 

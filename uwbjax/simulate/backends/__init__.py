@@ -1,1 +1,1 @@
-"""The code that draws one chunk: through XLA, or in native loops on the CPU."""
+"""The ways of drawing rays and reducing them: native loops on the CPU, and XLA anywhere."""

@@ -1,1 +1,1 @@
-"""How a request runs: its checks, its chunks, their launch and their assembly."""
+"""How a request runs: its checks, and the choice of a back end."""

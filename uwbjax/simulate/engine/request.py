@@ -38,8 +38,9 @@ class Request(NamedTuple):
                 f"The request needs {needed:.3g} realizations of one key; the limit is "
                 f"{_MOST_REALIZATIONS}. Use several keys."
             )
-        size = int(self.count) * result_bytes * (1 + jax.enable_x64.value)
-        devices.check_memory(size, f"{self.count} realizations", "Draw them in parts, with start=.")
+        shards = 1 if devices.on_cpu() or devices.is_pinned() else len(devices.local())
+        size = int(self.count) * result_bytes / shards
+        devices.check_floats(size, f"{self.count} realizations", "Draw them in parts, with start=.")
 
     def is_traced(self, *others: Any) -> bool:
         """Whether this runs under jit, vmap or grad. Under jit, even a new array is a tracer."""

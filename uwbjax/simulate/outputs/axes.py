@@ -1,11 +1,14 @@
-"""The delay axis of an output."""
+"""The delay axis of an output, and its carrier."""
 
 import math
 from numbers import Integral, Real
 
+import numpy as np
+
 from uwbjax.errors import InputError
 from uwbjax.simulate.process.truncation import Truncation
 
+HIGHEST_FREQUENCY = 1e5  # [GHz]; a larger number is in another unit
 _MOST_TAPS = 2**24  # beyond this, float32 cannot tell a tap from the next
 
 
@@ -22,3 +25,15 @@ def tap_count(truncation: Truncation, spacing: float, length: int | None, beyond
             "Check that the spacing is in ns, or give a length."
         )
     return math.ceil(needed)
+
+
+def check_carrier(carrier: object) -> None:
+    """Refuse what is no frequency in GHz."""
+    value = np.asarray(carrier)
+    if value.size != 1 or value.dtype.kind not in "iuf" or not np.isfinite(value).all():
+        raise InputError(f"carrier must be a finite number in GHz; got {carrier!r}.")
+    if (highest := np.abs(value).max()) >= HIGHEST_FREQUENCY:
+        raise InputError(
+            f"carrier must be in GHz, below {HIGHEST_FREQUENCY:g}; got {highest:g}. If that is in "
+            f"Hz, pass carrier={highest / 1e9:g}."
+        )

@@ -8,17 +8,21 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
 from uwbjax.numerics.runtime import devices
+from uwbjax.numerics.runtime.padding import round_up
+from uwbjax.numerics.runtime.settings import standard_promotion
 from uwbjax.numerics.sampling import nufft, turns
-from uwbjax.simulate.engine.capacity import coarse
 from uwbjax.simulate.engine.dispatch import collect
 from uwbjax.simulate.engine.request import Request
-from uwbjax.simulate.outputs.accumulator import Accumulator
-from uwbjax.simulate.outputs.delay_grid import DelayGrid
-from uwbjax.simulate.outputs.direct_sum import DirectSum
-from uwbjax.simulate.outputs.spectra import AnyGrid, real_grid, shifted_grid
+from uwbjax.simulate.outputs.axes import HIGHEST_FREQUENCY
 from uwbjax.simulate.process.truncation import Truncation, truncation_of
+from uwbjax.simulate.reductions import DelayGrid, Output, Spectrum, Transform, UniformSpectrum
+
+_FEWEST_GRID_POINTS = 8  # for fewer, the direct sum is cheaper than any grid
+_CELLS_PER_RAY = 6  # a matrix product costs as much for these as the direct sum does for one ray
+_LARGEST_MATRIX = 2**25
 
 
+@standard_promotion
 def frequency_response(
     key: Array,
     channel: Channel,
@@ -29,53 +33,80 @@ def frequency_response(
     start: int = 0,
     like: Channel | None = None,
 ) -> Complex[Array, "count frequency"]:
-    """H at each `frequency` [GHz], within 1e-4 of its RMS of the direct sum over `paths`.
+    """Draw frequency responses, H(f) = Σ gain·exp(-2πj·f·delay).
 
-    An even grid is the fastest. For the keywords, see `paths`.
+    They agree with that sum over `paths` to 1e-4 of their RMS. The channel's `frequency_gain`, if
+    it has one, multiplies them.
+
+    Args:
+        key: a JAX random key. One key gives the same realizations in every output.
+        channel: the channel model.
+        count: the number of realizations.
+        frequency: any frequencies [GHz]. A uniform NumPy grid is the fastest.
+        lost_energy: the largest fraction of the mean energy that the rays left out may hold.
+        start: the index of the first realization, for drawing a long run in parts.
+        like: a concrete channel that sizes the arrays when `jit` or `vmap` traces `channel`.
+            A realization that outgrows them comes back as NaN.
+
+    Returns:
+        H [count, frequencies], complex.
+
+    Example:
+        >>> key, cm1 = jax.random.key(0), uwb.preset("cm1")
+        >>> uwb.simulate.frequency_response(key, cm1, 3, np.linspace(3.1, 4.1, 101)).shape
+        (3, 101)
     """
     request = Request(key, channel, count, start, truncation_of(channel, lost_energy, like))
-    return collect(request, _output(request, frequency))
+    return collect(request, *_choose_output(channel, request.truncation, frequency))
 
 
-def _output(request: Request, frequency: ArrayLike) -> Accumulator:
+def _choose_output(channel: Channel, truncation: Truncation, frequency: ArrayLike) -> Output:
     """The cheapest way to evaluate H on this grid."""
-    channel, truncation = request.channel, request.truncation
     if is_traced(frequency):
         traced = jnp.ravel(jnp.asarray(frequency, float))
-        return DirectSum(turns.split(traced), _gain(channel, traced))
-    grid = _checked(frequency, channel)
+        return Output(Spectrum(turns.split(traced), _gain(channel, traced)))
+    grid = _validate_grid(frequency, channel)
     gain, points, width = _gain(channel, grid), len(grid), np.ptp(grid)
-    if points >= 8 and grid[0] != grid[-1]:
-        step = (grid[-1] - grid[0]) / (points - 1)
-        bins = np.round(grid[0] / step) + np.arange(points)
-        by_row = devices.on_cpu() and not request.is_traced()
-        is_wide = channel.phase == "sign" and step > 0 and 0 <= bins[0] <= points
-        if is_wide and _is_close(grid, bins * grid[-1] / bins[-1], truncation):
-            return real_grid(grid[-1] / bins[-1], bins, gain, by_row)
-        if _is_close(grid, np.linspace(grid[0], grid[-1], points), truncation):
-            return shifted_grid(grid[0] + points // 2 * step, step, gain, truncation, by_row)
+    if width == 0 or points < _FEWEST_GRID_POINTS:
+        return Output(Spectrum(turns.split(grid), gain))
+    uniform, step = np.linspace(grid[0], grid[-1], points, retstep=True)
+    if step != 0 and truncation.tolerates(np.abs(grid - uniform).max()):
+        return Output(UniformSpectrum(float(grid[0]), float(step), gain))
+
     kernel, center = nufft.WIDE, (grid.min() + grid.max()) / 2
     per_ns = kernel.oversampling * width
-    cells = coarse(per_ns * truncation.duration + 2 * kernel.width)
-    # A matrix product costs about a sixth as much for a cell as the direct sum does for a ray.
-    if width == 0 or points < 8 or cells > 6 * truncation.rays or cells * points > 2**25:
-        return DirectSum(turns.split(grid), gain)
+    cells = round_up(per_ns * truncation.duration + 2 * kernel.width)
+    if cells > _CELLS_PER_RAY * truncation.rays or cells * points > _LARGEST_MATRIX:
+        return Output(Spectrum(turns.split(grid), gain))
     cycles = (grid - center) / per_ns
     matrix = np.exp(-2j * np.pi * np.outer(np.arange(cells), cycles)) * kernel.correction(cycles)
     shift = turns.split(center)
     spread = DelayGrid(turns.split(per_ns), shift, kernel, cells, latest=truncation.duration)
-    return AnyGrid(spread, gain * matrix)
+    return Output(spread, _GridTransform(gain * matrix))
 
 
-def _checked(frequency: ArrayLike, channel: Channel) -> np.ndarray:
+class _GridTransform(Transform):
+    """The Fourier transform of a grid that spans every delay, at any frequencies."""
+
+    matrix: Complex[Array, "cells points"]
+
+    @property
+    def result_bytes(self) -> int:
+        return 8 * self.matrix.shape[1]
+
+    def __call__(self, rows: Array) -> Array:
+        return jnp.matmul(rows, self.matrix, precision="highest")
+
+
+def _validate_grid(frequency: ArrayLike, channel: Channel) -> np.ndarray:
     grid = np.atleast_1d(frequency)
     devices.check_memory(2000 * grid.size, f"A grid of {grid.size} frequencies", "Ask for fewer.")
     if grid.ndim != 1 or grid.size == 0 or grid.dtype.kind not in "iuf":
         got = f"{grid.dtype} of shape {grid.shape}"
         raise InputError(f"frequency [GHz] must be a list of real numbers; got {got}.")
-    if not np.all(np.abs(grid) < 1e5):
+    if len(wrong := grid[~(np.abs(grid) < HIGHEST_FREQUENCY)]):
         raise InputError(
-            f"frequency must be finite and in GHz, below 1e5; got {grid[~(np.abs(grid) < 1e5)][0]}."
+            f"frequency must be finite and in GHz, below {HIGHEST_FREQUENCY:g}; got {wrong[0]}."
         )
     if channel.frequency_gain is not None and np.any(grid == 0):
         raise InputError("This channel's gain is a power of the frequency, so 0 GHz is excluded.")
@@ -86,10 +117,3 @@ def _gain(channel: Channel, frequency: Array | np.ndarray) -> Array:
     if channel.frequency_gain is None:
         return np.ones(len(frequency))  # type: ignore[return-value]
     return channel.frequency_gain.amplitude(frequency)
-
-
-def _is_close(grid: np.ndarray, even: np.ndarray, truncation: Truncation) -> bool:
-    """Whether `even` in place of `grid` moves the phase of a typical ray by under 1e-5 rad."""
-    return bool(
-        2 * np.pi * np.abs(grid - even).max() * truncation.duration / truncation.depth < 1e-5
-    )

@@ -9,14 +9,25 @@ from numpy.polynomial.hermite_e import hermeval
 from uwbjax.errors import InputError, unknown
 
 SHAPES = ("gaussian", "monocycle", "doublet")
-_REACH = 6  # deviations on either side of the centre
+_REACH = 6  # standard deviations on either side of the centre
 _MOST_SAMPLES = 2**24
 
 
 def pulse(shape: str, width: float, spacing: float) -> np.ndarray:
-    """Samples every `spacing` [ns] of exp(-t²/2σ²) or of its first or second derivative.
+    """Sample a Gaussian pulse of impulse radio: exp(-t²/2σ²), or its first or second derivative.
 
-    σ is `width` [ns]. Their squares sum to 1, and the middle one is at the pulse's centre.
+    Args:
+        shape: "gaussian", "monocycle" (the first derivative) or "doublet" (the second).
+        width: σ [ns].
+        spacing: the sampling interval [ns], at most 0.6σ.
+
+    Returns:
+        The samples over ±6σ. Their squares sum to 1, and the middle one is at the pulse's centre.
+
+    Example:
+        >>> samples = uwb.simulate.pulse("monocycle", width=1.0, spacing=0.5)
+        >>> len(samples), round(float(np.sum(samples**2)), 6)
+        (25, 1.0)
     """
     if shape not in SHAPES:
         raise unknown("pulse", shape, SHAPES)

@@ -1,7 +1,6 @@
 """What a receiver samples: Σ gain·signal(t - delay), for a band-limited signal."""
 
 import math
-from numbers import Real
 from typing import Any
 
 import equinox as eqx
@@ -14,17 +13,18 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
 from uwbjax.numerics.runtime import devices
+from uwbjax.numerics.runtime.settings import standard_promotion
 from uwbjax.numerics.sampling import nufft, turns
 from uwbjax.simulate.engine.dispatch import collect
 from uwbjax.simulate.engine.request import Request
-from uwbjax.simulate.outputs.accumulator import Accumulator, Rays
-from uwbjax.simulate.outputs.axes import tap_count
-from uwbjax.simulate.outputs.delay_grid import DelayGrid
+from uwbjax.simulate.outputs.axes import check_carrier, tap_count
 from uwbjax.simulate.process.truncation import truncation_of
+from uwbjax.simulate.reductions import DelayGrid, Transform
 
 _KERNEL = nufft.Kernel(width=8, oversampling=2, degree=6)
 
 
+@standard_promotion
 def waveform(
     key: Array,
     channel: Channel,
@@ -38,19 +38,40 @@ def waveform(
     start: int = 0,
     like: Channel | None = None,
 ) -> Inexact[Array, "count length"]:
-    """The received samples of `signal`, a pulse or any other, sampled every `spacing` ns.
+    """Draw what a receiver samples when a signal is sent: y(t) = Σ gain·signal(t - delay).
 
-    Between its samples the signal is their sinc interpolation. With a `carrier` [GHz], it and the
-    result are complex baseband. By default the result lasts until the last path's copy has ended.
-    For the other keywords, see `paths`.
+    Between its samples the signal is their sinc interpolation. The result agrees with that sum over
+    `paths` to 1e-4 of its RMS. The channel's `frequency_gain`, if it has one, filters it.
+
+    Args:
+        key: a JAX random key. One key gives the same realizations in every output.
+        channel: the channel model.
+        count: the number of realizations.
+        signal: the samples that are sent, from t = 0; a `pulse` or any other, real or complex.
+        spacing: the sampling interval [ns] of the signal and of the result.
+        carrier: [GHz]. If it is given, the signal and the result are complex baseband about it.
+        length: the number of samples; by default, until the last path's copy has ended.
+        lost_energy: the largest fraction of the mean energy that the rays left out may hold.
+        start: the index of the first realization, for drawing a long run in parts.
+        like: a concrete channel that sizes the arrays when `jit` or `vmap` traces `channel`.
+            A realization that outgrows them comes back as NaN.
+
+    Returns:
+        The samples [count, length]; real if the gains and the signal are, and there is no carrier.
+
+    Example:
+        >>> key, cm1 = jax.random.key(0), uwb.preset("cm1")
+        >>> sent = uwb.simulate.pulse("doublet", width=1.0, spacing=0.5)
+        >>> uwb.simulate.waveform(key, cm1, 3, sent, spacing=0.5, length=64).shape
+        (3, 64)
     """
-    sent = _checked(signal)
+    sent = _validate_signal(signal)
     truncation = truncation_of(channel, lost_energy, like)
     size = tap_count(truncation, spacing, length, beyond=len(sent) - 1)
     cells = 2 * (tap_count(truncation, spacing, None) + _KERNEL.width)
     devices.check_memory(2000 * (cells + size + len(sent)), "This waveform", "Use a wider spacing.")
-    if carrier is not None and not (isinstance(carrier, Real) and abs(carrier) < 1e5):
-        raise InputError(f"carrier must be finite and in GHz, below 1e5; got {carrier!r}.")
+    if carrier is not None:
+        check_carrier(carrier)
     if channel.frequency_gain is not None and (carrier or 0) <= 0.5 / spacing:
         raise InputError(
             "This channel's gain is a power of the frequency, so the band must exclude 0 GHz: "
@@ -61,11 +82,12 @@ def waveform(
     grid = DelayGrid(
         turns.split(2 / spacing), shift, _KERNEL, cells, is_complex, truncation.duration
     )
-    response = _filter(channel, sent, spacing, carrier, cells, size)
-    output = _Received(grid, response, size, is_complex or np.iscomplexobj(sent))
-    return collect(Request(key, channel, count, start, truncation), output)
+    response = _design_filter(channel, sent, spacing, carrier, cells, size)
+    receiver = _Receiver(response, size, is_complex or np.iscomplexobj(sent))
+    return collect(Request(key, channel, count, start, truncation), grid, receiver)
 
 
+@standard_promotion
 def bandlimited_taps(
     key: Array,
     channel: Channel,
@@ -78,7 +100,31 @@ def bandlimited_taps(
     start: int = 0,
     like: Channel | None = None,
 ) -> Inexact[Array, "count length"]:
-    """h[n] = Σ gain·sinc(n - delay/spacing) from n = 0: the `waveform` of one unit sample."""
+    """Draw the taps of an ideal band of width 1/Δ: h[n] = Σ gain·sinc(n - delay/Δ), from n = 0.
+
+    This is the `waveform` of one unit sample. Unlike `taps` it is smooth in the delays, so its
+    gradients in the rates are right.
+
+    Args:
+        key: a JAX random key. One key gives the same realizations in every output.
+        channel: the channel model.
+        count: the number of realizations.
+        spacing: the tap spacing Δ [ns].
+        carrier: [GHz]. If it is given, the result is complex baseband about it.
+        length: the number of taps; by default, enough for every path.
+        lost_energy: the largest fraction of the mean energy that the rays left out may hold.
+        start: the index of the first realization, for drawing a long run in parts.
+        like: a concrete channel that sizes the arrays when `jit` or `vmap` traces `channel`.
+            A realization that outgrows them comes back as NaN.
+
+    Returns:
+        The taps [count, length]; real if the gains are, and there is no carrier.
+
+    Example:
+        >>> key, cm1 = jax.random.key(0), uwb.preset("cm1")
+        >>> uwb.simulate.bandlimited_taps(key, cm1, 3, spacing=0.5, length=64).shape
+        (3, 64)
+    """
     return waveform(
         key,
         channel,
@@ -93,40 +139,29 @@ def bandlimited_taps(
     )
 
 
-class _Received(Accumulator):
-    """Rays on a grid of half the spacing, filtered through an FFT too long to wrap."""
+class _Receiver(Transform):
+    """Filters a grid of half the spacing, through an FFT too long to wrap."""
 
-    grid: DelayGrid
     response: Array
     length: int = eqx.field(static=True)
     is_complex: bool = eqx.field(static=True)
 
     @property
     def result_bytes(self) -> int:
-        return 4 * (1 + self.is_complex) * self.length
-
-    @property
-    def ray_bytes(self) -> int:
-        return self.grid.ray_bytes
+        return (8 if self.is_complex else 4) * self.length
 
     @property
     def row_bytes(self) -> int:
         return 24 * len(self.response)
 
-    def state_shape(self, rows: int, blocks: int) -> Any:
-        return self.grid.state_shape(rows)
-
-    def add(self, state: Array, rays: Rays) -> Array:
-        return self.grid.add(state, rays)
-
-    def finish(self, state: Array, counts: Array) -> Array:
-        spectrum = jnp.fft.fft(self.grid.values(state), len(self.response)) * self.response
+    def __call__(self, rows: Array) -> Array:
+        spectrum = jnp.fft.fft(rows, len(self.response)) * self.response
         lower, upper = jnp.split(spectrum, 2, axis=1)
         samples = jnp.fft.ifft((lower + upper) / 2)[:, : self.length]  # every second cell
         return samples if self.is_complex else samples.real
 
 
-def _filter(
+def _design_filter(
     channel: Channel, sent: Array, spacing: float, carrier: float | None, cells: int, length: int
 ) -> Array:
     """The spectrum of the signal as the grid's cells must see it, cut to the lags that occur."""
@@ -145,7 +180,7 @@ def _filter(
     return xp.fft.fft(xp.fft.ifft(spectrum)[np.where(lag < 2 * length, lag, lag - size)])
 
 
-def _checked(signal: ArrayLike) -> Array:
+def _validate_signal(signal: ArrayLike) -> Array:
     sent: Any = signal if is_traced(signal) else np.asarray(signal)
     if sent.ndim != 1 or sent.size == 0 or sent.dtype.kind not in "iufc":
         raise InputError(

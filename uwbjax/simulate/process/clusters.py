@@ -9,46 +9,17 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
-from uwbjax.model.arrivals import MixedPoisson, Poisson, Regular
+from uwbjax.model.arrivals import MixedPoisson, Regular
 from uwbjax.model.channel import Channel
-from uwbjax.model.parameters import Number
+from uwbjax.model.fading import draw_log_amplitude
 from uwbjax.numerics.sampling import poisson, random
-from uwbjax.numerics.sampling.elementary import log
+from uwbjax.numerics.sampling.elementary import exp, log
 from uwbjax.numerics.sampling.loops import LANES, computed_once, running_sum
 from uwbjax.numerics.sampling.random import Counter
-from uwbjax.simulate.process.fading import log_amplitude
-from uwbjax.simulate.process.truncation import STEPS, is_gap_by_gap
-
-_ARRIVAL, _FADING, _SHADOWING, _COUNT, _GAPS, RAYS, PHASES, FIRST_RAY = range(8)
-TAIL, TAIL_COUNT, DIRECT, DELAY_SCALE = range(8, 12)
-
-
-class CountTable(NamedTuple):
-    """The distributions of a number of rays, for a few means."""
-
-    distributions: poisson.Table
-    is_too_short: Bool[Array, ""]
-
-
-class SamplerParams(NamedTuple):
-    """What all chunks of a request share."""
-
-    key: Array  # two words
-    channel: Channel
-    depth: Array
-    table: CountTable | None  # of the later rays, for each length of a cluster
-    tail_depth: Array
-    tail_table: CountTable | None
-
-    def has_short_table(self) -> Array | bool:
-        """Whether a count could lie beyond the end of its table."""
-        is_short: Array | bool = False
-        for table in (self.table, self.tail_table):
-            if table is not None:
-                is_short |= table.is_too_short
-        return is_short
+from uwbjax.simulate.process.params import ARRIVAL, COUNT, FADING, GAPS, SHADOWING, SamplerParams
+from uwbjax.simulate.process.truncation import STEPS
 
 
 class Clusters(NamedTuple):
@@ -76,26 +47,6 @@ def no_progress(rows: int) -> Progress:
     return Progress(jnp.int32(0), *[jnp.zeros((rows, 1))] * 3)
 
 
-def count_table(channel: Channel, depth: Number, size: int, padded: int) -> CountTable | None:
-    """For `size` counts, in an array that could hold `padded`; None unless they are Poisson."""
-    if not isinstance(channel.ray_arrivals, Poisson) or is_gap_by_gap(channel):
-        return None
-    longest = lax.stop_gradient(channel.ray_rate * channel.ray_decay * depth)
-    return _table(longest * jnp.arange(1, STEPS + 1, dtype=float) / STEPS, size, padded)
-
-
-def tail_table(channel: Channel, depth: Number, size: int, padded: int) -> CountTable | None:
-    """As `count_table`, for the rays of the diffuse tail."""
-    if (tail := channel.diffuse_tail) is None:
-        return None
-    return _table(lax.stop_gradient(jnp.reshape(tail.rate * tail.decay * depth, 1)), size, padded)
-
-
-def _table(means: Array, size: int, padded: int) -> CountTable:
-    most = means[-1] + 5.5 * jnp.sqrt(means[-1]) + 3  # a 23-bit draw reaches 5.3 deviations
-    return CountTable(poisson.table(means, size, padded), most > size)
-
-
 def draw_clusters(
     params: SamplerParams, realization: Array, before: Progress, number: int, opaque: Array | None
 ) -> tuple[Clusters, Progress]:
@@ -103,7 +54,7 @@ def draw_clusters(
 
     Where rays are drawn gap by gap, only the opening one is counted here.
     """
-    key, channel, depth, table = params[:4]
+    key, channel, depth, _, table, _ = params
     once, shape = partial(computed_once, opaque), (len(realization), number)
     index = before.clusters + jnp.arange(number, dtype=jnp.int32)
     is_first = index == 0
@@ -112,43 +63,42 @@ def draw_clusters(
         """In groups of one vector, which the compiler handles best."""
         return Counter(key, realization[..., None], index.reshape(-1, LANES)).fold_in(purpose)
 
-    gaps = once(lambda: _gaps(each(_ARRIVAL), channel, depth)).reshape(shape)
+    gaps = once(lambda: _gaps(each(ARRIVAL), channel, depth)).reshape(shape)
     arrives = channel.cluster_rate > 0
     time, counted = once(lambda: running_sum(gaps) + before.time), before.counted
     start = once(lambda: time / jnp.where(arrives, channel.cluster_rate, 1))
     first = jnp.where(before.clusters == 0, start[:, :1], before.first)
     since_first, exists = start - first, is_first | arrives
     if channel.horizon is None:
-        share = lax.stop_gradient(1 - since_first / (channel.cluster_decay * depth))
-        exists &= share > 0
+        fraction = lax.stop_gradient(1 - since_first / (channel.cluster_decay * depth))
+        exists &= fraction > 0
     else:
-        share = jnp.ones_like(start)
+        fraction = jnp.ones_like(start)
         exists &= (start < channel.cluster_decay * depth) | is_first
     if channel.cluster_count is not None:
         # max(1, Poisson(mean)), as the arrivals of a unit-rate process before that mean.
-        steps = once(lambda: random.exponential(each(_COUNT).bits()[0])).reshape(shape)
+        steps = once(lambda: random.exponential(each(COUNT).bits()[0])).reshape(shape)
         counted = counted + running_sum(steps)
         exists &= (counted < channel.cluster_count) | is_first
-    share = once(lambda: jnp.where(exists, share, 0))
+    fraction = once(lambda: jnp.where(exists, fraction, 0))
 
     # A fixed energy rescales the row anyway, and a late first cluster must not underflow.
     level = -(since_first if channel.fixed_energy else start) / (2 * channel.cluster_decay)
-    level += once(lambda: log_amplitude(each(_FADING).bits(), channel.cluster_fading_db)).reshape(
-        shape
-    )
+    fading = once(lambda: draw_log_amplitude(each(FADING).bits(), channel.cluster_fading_db))
+    level += fading.reshape(shape)
     decay, own_decay = channel.ray_decay, None
     if channel.ray_decay_slope is not None:
         decay = own_decay = decay + channel.ray_decay_slope * start
         level += jnp.log(channel.ray_decay / decay) / 2
 
-    span = lax.stop_gradient(decay * depth) * share
+    span = lax.stop_gradient(decay * depth) * fraction
     rate = lax.stop_gradient(channel.ray_rate)
     if table is not None:
-        step, longest = jnp.ceil(share * STEPS), rate * lax.stop_gradient(decay) * depth
+        step, longest = jnp.ceil(fraction * STEPS), rate * lax.stop_gradient(decay) * depth
 
         def target() -> Array:
-            length = jnp.maximum(jnp.ceil(share * STEPS), 1).astype(jnp.int32) - 1
-            return poisson.target(each(_ARRIVAL).bits()[1].reshape(shape), length)
+            length = jnp.maximum(jnp.ceil(fraction * STEPS), 1).astype(jnp.int32) - 1
+            return poisson.target(each(ARRIVAL).bits()[1].reshape(shape), length)
 
         rays = 1 + poisson.count_at(once(target), table.distributions)
         span = longest * step / STEPS / jnp.where(rate > 0, channel.ray_rate, 1)
@@ -156,32 +106,36 @@ def draw_clusters(
         rays = jnp.maximum(1, jnp.ceil(span * rate - 1e-3)).astype(jnp.int32)
     else:
         rays = jnp.ones(shape, jnp.int32)
-    rays = once(lambda: jnp.where(share > 0, rays, 0))
+    rays = once(lambda: jnp.where(fraction > 0, rays, 0))
     after = Progress(before.clusters + number, time[:, -1:], first, counted[:, -1:])
     return Clusters(start, level, own_decay, rays, span, None), after
 
 
-def row_level(params: SamplerParams, realization: Array) -> Array:
-    """ln of the amplitude [rows, 1] that the power and the shadowing give all rays of a row."""
-    bits = Counter(params.key, realization).fold_in(_SHADOWING).bits()
-    shadow = log_amplitude(bits, params.channel.shadowing_db)
-    return (jnp.log(params.channel.power) / 2 + shadow)[:, None]
+def draw_row_scale(params: SamplerParams, realization: Array, energy: Array | None) -> Array:
+    """The factor on all amplitudes of each `realization`: its power and its shadowing.
+
+    If its `energy` is given, the factor also divides that out.
+    """
+    bits = Counter(params.key, realization).fold_in(SHADOWING).bits()
+    shadow = draw_log_amplitude(bits, params.channel.shadowing_db)
+    scale = exp(jnp.log(params.channel.power) / 2 + shadow)
+    return scale if energy is None else scale / jnp.sqrt(jnp.where(energy == 0, 1, energy))
 
 
 def _gaps(counter: Counter, channel: Channel, depth: Array) -> Array:
     """The time from the cluster before, or from delay 0, in units of 1/Λ."""
-    chance = random.uniform(counter.bits()[0])
+    uniform = random.uniform(counter.bits()[0])
     if channel.los:
-        return jnp.where(counter.cluster == 0, 0, -log(chance))
+        return jnp.where(counter.cluster == 0, 0, -log(uniform))
     if channel.horizon is not None:  # given that the first one comes before the horizon
         some = -jnp.expm1(-lax.stop_gradient(channel.cluster_rate * channel.cluster_decay * depth))
-        return jnp.where(counter.cluster == 0, -jnp.log1p((chance - 1) * some), -log(chance))
-    return -log(chance)
+        return jnp.where(counter.cluster == 0, -jnp.log1p((uniform - 1) * some), -log(uniform))
+    return -log(uniform)
 
 
 def ray_gaps(rays: Counter, channel: Channel) -> Array:
     """The time [ns] from the ray before."""
-    gap_word, choice_word = rays.fold_in(_GAPS).bits()
+    gap_word, choice_word = rays.fold_in(GAPS).bits()
     rate = jnp.maximum(channel.ray_rate, 1e-15)
     if isinstance(mixture := channel.ray_arrivals, MixedPoisson):
         rate = jnp.where(random.uniform(choice_word) < mixture.probability, mixture.rate, rate)

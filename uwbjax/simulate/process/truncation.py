@@ -13,40 +13,61 @@ import numpy as np
 from scipy.special import lambertw, pdtrc
 
 from uwbjax.errors import InputError
-from uwbjax.model.arrivals import Poisson, Regular
+from uwbjax.model.arrivals import MixedPoisson, Poisson, Regular
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
 from uwbjax.numerics.sampling.random import LARGEST_EXPONENTIAL, LARGEST_NORMAL
 
-RISK = 1e-8  # the chance that a size proves too small, which costs a second compilation
+RISK = 1e-8  # the probability that a size proves too small, which costs a second compilation
 # A cluster's span is rounded up to one of this many lengths, so that its count of rays can be
 # looked up in a table. The triangle's edge is thus a staircase, which lies outside it.
 STEPS = 32
+_NEGLIGIBLE_ANGLE = 1e-5  # [rad]
 _MOST_RAYS = 10**8  # in one realization, so that indices stay inside int32
 _MOST_CLUSTER_RAYS = 2 * 10**6  # a quarter of the lags that a 23-bit draw can tell apart
 
 
 class Truncation(NamedTuple):
-    """What a realization is expected to hold."""
+    """What a realization is expected to hold. A mean or a variance may be a little too large."""
 
     depth: float  # in decay times
-    clusters: float  # their mean number, or a little more
-    most_clusters: int
-    rays: float  # their mean number, or a little more
-    most_cluster_rays: int
+    tail_depth: float  # in those of the diffuse tail
     duration: float  # [ns]; no ray is later
-    gap_by_gap: bool
-    tail_depth: float  # in the diffuse tail's decay times
+    clusters: float  # their mean number
+    rays: float  # their mean number, with the direct path and the tail
+    ray_variance: float  # of that number
+    most_clusters: int
+    most_cluster_rays: int
     most_tail_rays: int
+    room_parts: int  # the direct path and the tail, where the channel has them
+    gap_by_gap: bool
+    is_real: bool  # the gains
+
+    def most_slots(self, rows: int, block: int = 1, row_padding: int = 0) -> int:
+        """A bound on the rays of `rows` realizations, if each cluster is padded to whole blocks.
+
+        It is Bernstein's, for a Poisson sum of clusters that are no larger than the longest.
+        """
+        padding, exponent = block - 1, -math.log(RISK)
+        longest = self.most_cluster_rays + padding
+        fixed = padding * self.room_parts + row_padding
+        mean = self.rays + padding * self.clusters + fixed
+        variance = (math.sqrt(self.ray_variance) + padding * math.sqrt(self.clusters - 1)) ** 2
+        skew = exponent * longest / 3
+        bound = rows * mean + skew + math.sqrt(skew**2 + 2 * exponent * rows * variance)
+        largest_row = self.most_clusters * longest + self.most_tail_rays + self.room_parts + fixed
+        return math.ceil(min(bound, rows * largest_row))
+
+    def tolerates(self, frequency_error: float) -> bool:
+        """Whether this error [GHz] moves the phase of a typical ray by a negligible angle."""
+        return 2 * math.pi * abs(frequency_error) * self.duration / self.depth < _NEGLIGIBLE_ANGLE
 
 
 def truncation_of(channel: Channel, lost_energy: float, like: Channel | None = None) -> Truncation:
-    """The extent of `channel`, or of `like` if given."""
+    """The truncation of `channel`, or of `like` if given."""
     given, channel = channel, _concrete(channel, like)
     if like is not None and not is_traced(given):
-        truncation_of(
-            given, lost_energy
-        )  # it is drawn whole, however large, so it has the same limits
+        truncation_of(given, lost_energy)  # it is drawn whole, so it has the same limits
     depth, has_horizon = _depth(channel, lost_energy), channel.horizon is not None
     in_depth = channel.cluster_rate * channel.cluster_decay * depth
     later_clusters = min(in_depth, channel.cluster_count or math.inf)
@@ -57,14 +78,24 @@ def truncation_of(channel: Channel, lost_energy: float, like: Channel | None = N
     starts = place * depth * channel.cluster_decay * (channel.cluster_rate > 0)
     if not (channel.los or has_horizon):
         starts += LARGEST_EXPONENTIAL / channel.cluster_rate
-    share = 1.0 if has_horizon else np.minimum(1, 1 - place + 2 / STEPS)
-    spans = (channel.ray_decay + (channel.ray_decay_slope or 0.0) * starts) * depth * share
+    fraction = 1.0 if has_horizon else np.minimum(1, 1 - place + 2 / STEPS)
+    spans = (channel.ray_decay + (channel.ray_decay_slope or 0.0) * starts) * depth * fraction
+    duration = float((starts + spans).max())
 
+    # The mean number of later rays in a later cluster, at each of some equally likely places.
     cluster_rays, most_cluster_rays = _ray_counts(channel, spans.max())
-    # A count keeps the earliest clusters, which are the longest.
-    typical = spans.mean() / spans.max() if later_clusters == in_depth else 1.0
-    rays = 1 + cluster_rays + later_clusters * (1 + cluster_rays * typical)
-    duration, tail_depth, tail_rays = float((starts + spans).max()), _triangle(lost_energy), 0.0
+    if has_horizon or later_clusters < in_depth:  # a count keeps the earliest, which are longest
+        means = np.array([cluster_rays])
+    elif is_gap_by_gap(channel):
+        means = cluster_rays * spans / spans.max()
+    else:
+        means = cluster_rays * place[1:]  # the staircase
+    rays = 1 + cluster_rays + later_clusters * (1 + means.mean())
+    variance = cluster_rays + later_clusters * np.mean((1 + means) ** 2 + means)
+    if isinstance(channel.ray_arrivals, MixedPoisson):  # its counts vary more than Poisson's
+        variance = rays * most_cluster_rays
+
+    tail_depth, tail_rays = _triangle(lost_energy), 0.0
     if (tail := channel.diffuse_tail) is not None:
         tail_rays = tail.rate * tail.decay * tail_depth
         _limit(tail_rays, _MOST_CLUSTER_RAYS, "diffuse tail")
@@ -76,14 +107,17 @@ def truncation_of(channel: Channel, lost_energy: float, like: Channel | None = N
     _limit(rays, _MOST_RAYS, "realization")
     return Truncation(
         depth=depth,
-        clusters=1 + later_clusters,
-        most_clusters=1 + _poisson_bound(later_clusters),
-        rays=rays,
-        most_cluster_rays=most_cluster_rays,
-        duration=duration,
-        gap_by_gap=is_gap_by_gap(channel),
         tail_depth=tail_depth,
+        duration=duration,
+        clusters=1 + later_clusters,
+        rays=rays,
+        ray_variance=variance + tail_rays,
+        most_clusters=1 + _poisson_bound(later_clusters),
+        most_cluster_rays=most_cluster_rays,
         most_tail_rays=_poisson_bound(tail_rays),
+        room_parts=(channel.direct_path is not None) + (tail is not None),
+        gap_by_gap=is_gap_by_gap(channel),
+        is_real=given.phase == "sign",
     )
 
 
@@ -146,14 +180,14 @@ def _ray_counts(channel: Channel, span: float) -> tuple[float, int]:
     # The rate of a mixture's rays falls with the lag, so this weighting counts too many.
     mean = arrivals.transform(channel.ray_rate, 1 / span) / (1 - 1 / math.e)
     _limit(mean, _MOST_CLUSTER_RAYS, "cluster")
-    # Chernoff: n gaps fit with a chance under exp(s·span)·E[exp(-s·gap)]^n.
+    # Chernoff: n gaps fit with a probability under exp(s·span)·E[exp(-s·gap)]^n.
     s = np.geomspace(1, 1e5, 64) / span
     per_gap = np.log1p(1 / arrivals.transform(channel.ray_rate, s))
     return mean, 1 + math.ceil(np.min((s * span - math.log(RISK)) / per_gap))
 
 
 def _poisson_bound(mean: float) -> int:
-    """The count that a Poisson variable exceeds with a chance under the risk."""
+    """The count that a Poisson variable exceeds with a probability under the risk."""
     counts = np.ceil(mean + np.linspace(0, 7 * math.sqrt(mean) + 14, 64))
     return int(counts[np.argmax(pdtrc(counts, mean) < RISK)]) if mean > 0 else 0
 

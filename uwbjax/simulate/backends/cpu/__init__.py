@@ -1,1 +1,1 @@
-"""Chunks drawn in native loops, one realization after another."""
+"""Chunks drawn in native loops, one realization after another. This back end is optional."""

@@ -19,9 +19,6 @@ from jaxtyping import Array, Float, Int
 from uwbjax.numerics.sampling.loops import LANES, repeat, set_window, window
 from uwbjax.numerics.sampling.turns import polynomial
 
-_PAIR = 2 * LANES  # a vector of real parts, and one of imaginary parts
-_SQUARE = LANES * _PAIR
-
 
 def fast_cells(least: float) -> int:
     """The first length from `least` on that `LaneFFT` takes: 256·2ⁿ times 1, 3 or 5."""
@@ -33,7 +30,7 @@ class Scratch(NamedTuple):
     """Each of 2·cells floats."""
 
     by_row: Array  # Y, whose rows are in the order of their reversed digits
-    by_lane: Array  # Y in squares of 16 rows, each transposed
+    by_lane: Array  # Y in squares of as many rows as lanes, each transposed
 
 
 class LaneFFT(eqx.Module):
@@ -44,48 +41,50 @@ class LaneFFT(eqx.Module):
     weights: Float[Array, "blocks 2 2 lanes"]  # w and the factor
     points: int = eqx.field(static=True)
 
-    def __init__(self, cells: int, first: int, factor: np.ndarray) -> None:
-        rows, radices, self.points = cells // LANES, _radices(cells // LANES), len(factor)
+    def __init__(self, cells: int, first: int, factor: np.ndarray, lanes: int) -> None:
+        rows, radices, self.points = cells // lanes, _radices(cells // lanes), len(factor)
         lengths = [math.prod(radices[done:]) for done in range(len(radices))]
         self.twiddles = [
             _parts(_root(np.outer(range(length // radix), range(radix)) / length), -1)
             for length, radix in zip(lengths, radices, strict=True)
         ]
         reversed_digits = np.arange(rows, dtype=np.int32).reshape(radices).T.ravel()
-        self.order = np.roll(reversed_digits, -first).reshape(-1, LANES)
+        self.order = np.roll(reversed_digits, -first).reshape(-1, lanes)
         both = np.stack([_root((first + np.arange(self.points)) / cells), factor])
-        blocks = np.pad(both, ((0, 0), (0, -self.points % LANES))).reshape(2, -1, LANES)
+        blocks = np.pad(both, ((0, 0), (0, -self.points % lanes))).reshape(2, -1, lanes)
         self.weights = _parts(blocks.swapaxes(0, 1), -2)
 
     def write(
         self, cells: Array, is_complex: bool, scratch: Scratch, result: Array, start: Array
     ) -> tuple[Scratch, Array]:
         """Into the complex `result`, from `start` on. Complex `cells` are pairs of floats."""
-        by_row = scratch.by_row
+        by_row, lanes = scratch.by_row, self.order.shape[1]
+        pair_size, square_size = 2 * lanes, 2 * lanes**2  # real parts, and then imaginary parts
         for done, twiddles in enumerate(self.twiddles):
             by_row = self._pass(twiddles, by_row, None if done else cells, is_complex)
 
         def transpose(number: Array, by_lane: Array) -> Array:
             rows = window(self.order, number, 1)[0]
-            pairs = [window(by_row, row * _PAIR, _PAIR).reshape(2, LANES) for row in rows]
+            pairs = [window(by_row, row * pair_size, pair_size).reshape(2, lanes) for row in rows]
             for part in range(2):
                 square = jnp.concatenate([pair[part] for pair in pairs])
-                for _ in range(4):  # in steps that each mix two vectors, and that LLVM must keep
+                # In steps that each mix two vectors, and that LLVM must keep.
+                for _ in range(lanes.bit_length() - 1):
                     square = lax.optimization_barrier(square.reshape(2, -1).T.ravel())
-                by_lane = set_window(by_lane, number * _SQUARE + part * LANES**2, square)
+                by_lane = set_window(by_lane, number * square_size + part * lanes**2, square)
             return by_lane
 
         by_lane = repeat(len(self.order), transpose, scratch.by_lane)
 
-        def add_block(number: Array | int, result: Array, size: int = LANES) -> Array:
-            place = jnp.uint32(number) % len(self.order) * _SQUARE
-            real, imaginary = window(by_lane, place, _SQUARE).reshape(2, LANES, LANES)
+        def add_block(number: Array | int, result: Array, size: int = lanes) -> Array:
+            place = jnp.uint32(number) % len(self.order) * square_size
+            real, imaginary = window(by_lane, place, square_size).reshape(2, lanes, lanes)
             w, factor = (_Complex(*parts) for parts in window(self.weights, number, 1)[0])
             bins = polynomial(list(map(_Complex, real, imaginary))[::-1], w) * factor
             values = lax.complex(bins.real, bins.imaginary)[:size]
-            return set_window(result, start + number * LANES, values)
+            return set_window(result, start + number * lanes, values)
 
-        blocks, rest = divmod(self.points, LANES)
+        blocks, rest = divmod(self.points, lanes)
         if blocks:
             result = repeat(blocks, add_block, result)
         return Scratch(by_row, by_lane), add_block(blocks, result, rest) if rest else result
@@ -93,6 +92,8 @@ class LaneFFT(eqx.Module):
     def _pass(self, twiddles: Array, by_row: Array, cells: Array | None, is_complex: bool) -> Array:
         """One of decimation in frequency, in place. The first reads the `cells`."""
         sub, radix, _ = twiddles.shape
+        lanes = self.order.shape[1]
+        pair_size = 2 * lanes
 
         def butterfly(number: Array, by_row: Array) -> Array:
             group, within = jnp.divmod(jnp.uint32(number), sub)
@@ -101,15 +102,15 @@ class LaneFFT(eqx.Module):
             for step, value in enumerate(_dft([read(by_row, row) for row in rows])):
                 turned = value * _Complex(*turns[step]) if step and sub > 1 else value
                 pair = jnp.concatenate([turned.real, turned.imaginary])
-                by_row = set_window(by_row, rows[step] * _PAIR, pair)
+                by_row = set_window(by_row, rows[step] * pair_size, pair)
             return by_row
 
         def read(by_row: Array, row: Array) -> _Complex:
             if cells is None:
-                return _Complex(*window(by_row, row * _PAIR, _PAIR).reshape(2, LANES))
+                return _Complex(*window(by_row, row * pair_size, pair_size).reshape(2, lanes))
             if is_complex:
-                return _Complex(*window(cells, row * _PAIR, _PAIR).reshape(LANES, 2).T)
-            return _Complex(window(cells, row * LANES, LANES), jnp.zeros(LANES))
+                return _Complex(*window(cells, row * pair_size, pair_size).reshape(lanes, 2).T)
+            return _Complex(window(cells, row * lanes, lanes), jnp.zeros(lanes))
 
         return repeat(self.order.size // radix, butterfly, by_row)
 

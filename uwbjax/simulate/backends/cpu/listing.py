@@ -9,41 +9,36 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
 from uwbjax.model.shapes import DiffuseTail
 from uwbjax.numerics.sampling.loops import LANES, repeat, running_sum, set_window, window
 from uwbjax.numerics.sampling.random import Counter
-from uwbjax.simulate.engine.capacity import BLOCK
+from uwbjax.simulate.backends.cpu.native.routines import register_lanes
+from uwbjax.simulate.backends.reducer import padding_of
 from uwbjax.simulate.process import room
 from uwbjax.simulate.process.clusters import (
     Clusters,
     Progress,
-    SamplerParams,
     draw_clusters,
     no_progress,
     ray_gaps,
 )
-from uwbjax.simulate.process.rays import draw_phases, draw_rays
+from uwbjax.simulate.process.params import SamplerParams
+from uwbjax.simulate.process.rays import Rays, draw_rays
 from uwbjax.simulate.process.truncation import is_gap_by_gap
 
-_TILE = 4  # blocks drawn side by side, since each step of one must wait for the step before
+BLOCK = LANES  # rays that are handled together
+# Each step of a block must wait for the step before, so blocks are drawn side by side, as many as
+# the registers hold. By the lanes of a register:
+_BLOCKS_PER_TILE = {8: 1, 16: 4}
 _IN_BLOCK = np.arange(BLOCK, dtype=np.int32)
 
 
-class RayList(NamedTuple):
-    """Rays cluster by cluster. What follows the last one is arbitrary."""
-
-    delay: Float[Array, " places"]  # [ns]
-    amplitude: Float[Array, " places"]  # at power 1, without shadowing
-    phase: Float[Array, " places"] | None  # [turns]
-    cluster: Int[Array, " places"] | None  # if the output needs it
-
-
 class Listed(NamedTuple):
-    """The rays so far. With no list, they are only counted."""
+    """The rays so far, in flat arrays with arbitrary values after them; or only their number."""
 
-    rays: RayList | None
+    rays: Rays | None
     total: Int[Array, ""]
 
 
@@ -55,7 +50,7 @@ class _WriteCursor(NamedTuple):
     place: Int[Array, ""]  # in the list
 
 
-def list_rays(params: SamplerParams, realization: Array, rays: RayList | None) -> Listed:
+def list_rays(params: SamplerParams, realization: Array, rays: Rays | None) -> Listed:
     """One `realization`, written over `rays`. They are whole if a block's places remain free."""
     add = _add_gap_by_gap if is_gap_by_gap(params.channel) else _add_counted
 
@@ -75,8 +70,8 @@ def list_rays(params: SamplerParams, realization: Array, rays: RayList | None) -
     if direct is not None and listed.rays is not None:
         others = energy_of(listed, first_clustered).reshape(1, 1)
         amplitude, phase = room.draw_direct_path(params, direct, realization.reshape(1, 1), others)
-        path = RayList(progress.first, amplitude, phase, jnp.zeros((1, 1), jnp.int32))
-        listed = listed._replace(rays=_written(listed.rays, [jnp.int32(0)], path))
+        path = Rays(progress.first, amplitude, phase, jnp.zeros((1, 1), jnp.int32))
+        listed = listed._replace(rays=_write_blocks(listed.rays, [jnp.int32(0)], path))
     return listed
 
 
@@ -95,13 +90,13 @@ def energy_of(listed: Listed, first: int = 0) -> Array:
     return repeat(count_blocks(listed.total), add_block, jnp.zeros(BLOCK)).sum()
 
 
-def block_of(listed: Listed, number: Array) -> RayList:
-    """The rays [1, BLOCK] of that block, with 0 where there is none."""
+def block_of(listed: Listed, number: Array) -> Rays:
+    """The rays [1, BLOCK] of that block, with padding where there is none."""
     exists = number * BLOCK + _IN_BLOCK < listed.total
 
     def read(values: Array) -> Array:
-        padding = room.NO_CLUSTER if values.dtype.kind == "i" else 0
-        return jnp.where(exists, window(values, number * BLOCK, BLOCK), padding)[None]
+        block = window(values, number * BLOCK, BLOCK)
+        return jnp.where(exists, block, padding_of(values.dtype))[None]
 
     return jax.tree.map(read, listed.rays)
 
@@ -120,11 +115,11 @@ def _add_tail(
         return Listed(None, listed.total + count)
     scale = room.tail_scale(tail, energy_of(listed, first_clustered))
 
-    def add_block(number: Array, rays: RayList) -> RayList:
+    def add_block(number: Array, rays: Rays) -> Rays:
         ray = number * BLOCK + _IN_BLOCK[None]
-        lag, amplitude, phase = room.draw_tail_rays(params, tail, realization, ray)
-        block = RayList(start + lag, scale * amplitude, phase, jnp.full_like(ray, room.NO_CLUSTER))
-        return _written(rays, [listed.total + number * BLOCK], block)
+        block = room.draw_tail_rays(params, tail, realization, ray, start)
+        block = block._replace(amplitude=scale * block.amplitude)
+        return _write_blocks(rays, [listed.total + number * BLOCK], block)
 
     return Listed(repeat(count_blocks(count), add_block, listed.rays), listed.total + count)
 
@@ -135,16 +130,16 @@ def _add_counted(
     """The rays of a vector of `clusters`. Each block of a tile may belong to another."""
     end = listed.total + clusters.rays.sum(dtype=jnp.int32)
 
-    def add_tile(carry: tuple[_WriteCursor, RayList]) -> tuple[_WriteCursor, RayList]:
+    def add_tile(carry: tuple[_WriteCursor, Rays]) -> tuple[_WriteCursor, Rays]:
         (cursor, rays), blocks, places = carry, [], []
-        for _ in range(_TILE):
+        for _ in range(_BLOCKS_PER_TILE[register_lanes()]):
             own = _one_of(clusters, cursor.cluster)
             blocks.append((first.cluster + cursor.cluster, cursor.ray + _IN_BLOCK, own))
             places.append(cursor.place)
-            cursor = _advanced(cursor, own.rays)
-        cluster, ray, own = jax.tree.map(_stacked, *blocks)
-        tile = _drawn(params, first._replace(cluster=cluster, ray=ray), own)
-        return cursor, _written(rays, places, tile)
+            cursor = _advance(cursor, own.rays)
+        cluster, ray, own = jax.tree.map(_stack_blocks, *blocks)
+        tile = draw_rays(first._replace(cluster=cluster, ray=ray), params.channel, own)
+        return cursor, _write_blocks(rays, places, tile)
 
     if listed.rays is None:
         return Listed(None, end)
@@ -165,7 +160,8 @@ def _add_gap_by_gap(
             counter = first._replace(cluster=first.cluster + index, ray=ray + _IN_BLOCK[None])
             lags = lag + running_sum(ray_gaps(counter, params.channel))
             if rays is not None:
-                rays = _written(rays, [count], _drawn(params, counter, own._replace(lags=lags)))
+                block = draw_rays(counter, params.channel, own._replace(lags=lags))
+                rays = _write_blocks(rays, [count], block)
             count += jnp.sum(lags < own.span, dtype=jnp.int32)
             return ray + BLOCK, lags[0, -1], Listed(rays, count)
 
@@ -179,7 +175,7 @@ def _one_of(clusters: Clusters, index: Array) -> Clusters:
     return jax.tree.map(lambda values: window(values, index, 1)[0], clusters)
 
 
-def _advanced(cursor: _WriteCursor, in_cluster: Array) -> _WriteCursor:
+def _advance(cursor: _WriteCursor, in_cluster: Array) -> _WriteCursor:
     """One block further."""
     left = in_cluster - cursor.ray
     goes_on = (BLOCK - left) >> 31  # all ones or all zeros, since a branch would be mispredicted
@@ -187,24 +183,18 @@ def _advanced(cursor: _WriteCursor, in_cluster: Array) -> _WriteCursor:
     return _WriteCursor(cursor.cluster + 1 + goes_on, (cursor.ray + BLOCK) & goes_on, place)
 
 
-def _stacked(*of_blocks: Array) -> Array:
+def _stack_blocks(*of_blocks: Array) -> Array:
     return jnp.stack([jnp.broadcast_to(values, (BLOCK,)) for values in of_blocks])
 
 
-def _drawn(params: SamplerParams, counter: Counter, own: Clusters) -> RayList:
-    delay, amplitude = draw_rays(counter, params.channel, own)
-    phase = draw_phases(counter) if params.channel.phase == "uniform" else None
-    return RayList(delay, amplitude, phase, jnp.broadcast_to(counter.cluster, delay.shape))
-
-
-def _written(rays: RayList, places: list[Array], tile: RayList) -> RayList:
+def _write_blocks(rays: Rays, places: list[Array], tile: Rays) -> Rays:
     """Each block overwrites whatever followed the last ray of the one before."""
 
-    def written(values: Array, blocks: Array) -> Array:
+    def write(values: Array, blocks: Array) -> Array:
         for number, place in enumerate(places):
             values = set_window(values, place, blocks[number])
         return values
 
-    return jax.tree.map(
-        written, rays, tile._replace(cluster=None) if rays.cluster is None else tile
-    )
+    if rays.cluster is None:
+        tile = tile._replace(cluster=None)
+    return jax.tree.map(write, rays, tile)

@@ -1,1 +1,1 @@
-"""Chunks drawn through XLA: on accelerators, and under jit, vmap and grad."""
+"""Chunks drawn through XLA: on accelerators, under tracing, and on a CPU without native loops."""

@@ -97,6 +97,12 @@ def _engine(text: str) -> llvm.ExecutionEngine:
     return engine
 
 
+def register_lanes() -> int:
+    """The float32 in a vector register that code should be shaped for: 16 with AVX-512, or 8."""
+    return 16 if "+avx512f" in _processor()[1] else 8
+
+
+@cache
 def _processor() -> tuple[str, str]:
     """Its name and its features."""
     try:

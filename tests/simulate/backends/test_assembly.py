@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from uwbjax.simulate.engine.assembly import ChunkAssembler, Part
+from uwbjax.simulate.backends.assembly import ChunkAssembler, Part
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))

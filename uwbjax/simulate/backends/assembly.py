@@ -1,14 +1,12 @@
-"""The results of chunks, put end to end."""
+"""The results of chunks, put end to end in the host's memory."""
 
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from uwbjax.numerics.runtime import devices
 from uwbjax.numerics.runtime.memory import aligned_empty
 
 
@@ -24,12 +22,13 @@ class Part(NamedTuple):
 class ChunkAssembler:
     """Takes parts from several threads, in any order.
 
-    On the CPU a part is copied by the thread that brings it. Touching new memory
-    can take as long as drawing the rays, so it must not be left to one thread.
+    A part is copied by the thread that brings it. Touching new memory can take as long as drawing
+    the rays, so it must not be left to one thread. Memory that is never written is never taken, so
+    `most_rows` may be a loose bound.
     """
 
     def __init__(self, most_rows: int) -> None:
-        self._most_rows, self._device = most_rows, devices.local()[0]
+        self._most_rows = most_rows
         self._lock = threading.Lock()
         self._waiting: dict[int, Part] = {}
         self._placed = self._filled = 0  # parts, and their rows
@@ -38,24 +37,16 @@ class ChunkAssembler:
     def add(self, part: Part) -> None:
         with self._lock:
             self._waiting[part.number] = part
-            due = self._take_due() if self._device.platform == "cpu" else []
+            due = self._take_due()
         for first, (_, values, rows, release) in due:
             for whole, leaf in zip(*map(jax.tree.leaves, (self._whole, values)), strict=True):
                 whole[first : first + rows] = np.asarray(leaf)[:rows]
             release()
 
     def whole(self) -> Any:
-        """All parts as one pytree on the first device."""
-        if self._device.platform == "cpu":
-            filled = jax.tree.map(lambda whole: whole[: self._filled], self._whole)
-            return jax.device_put(filled, may_alias=True)
-        parts = [
-            jax.tree.map(lambda leaf, rows=part.rows: leaf[:rows], part.values)
-            for _, part in sorted(self._waiting.items())
-        ]
-        return jax.tree.map(
-            lambda *leaves: jnp.concatenate(leaves), *jax.device_put(parts, self._device)
-        )
+        """All parts as one pytree on the default device."""
+        filled = jax.tree.map(lambda whole: whole[: self._filled], self._whole)
+        return jax.device_put(filled, may_alias=True)
 
     def _take_due(self) -> list[tuple[int, Part]]:
         """The waiting parts that follow those already placed, each with its first row."""
