@@ -134,6 +134,7 @@ CLUSTERED = {
     "set_c": Clustered(0.0667, 2.1, 14, 1.975),
     "set_e": Clustered(1.1, 1.1, 14, 7.9),
 }
+OFFICE = Clustered(0.06, 1.5, 16, 4.5, cluster_db=3)
 SET_F = Clustered(0, 16.94, 14, 14)
 UNCLUSTERED = {
     "dense": Unclustered(16.94, lambda t: np.exp(-t / 14), 210),

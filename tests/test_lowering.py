@@ -9,8 +9,9 @@ import pytest
 
 import uwbjax as uwb
 from benchmarks import sampler_programs as programs
-from uwbjax.fit import forward_model, multistart
-from uwbjax.fit.simulated_moments import emulator, refinement
+from uwbjax.fit import multistart
+from uwbjax.fit.forward_model import program
+from uwbjax.fit.simulated_moments import emulator, posterior
 from uwbjax.numerics.runtime import devices
 
 CHANNEL, KEY = uwb.preset("cm2"), jax.random.key(0)
@@ -89,7 +90,7 @@ def test_the_fit_lowers(method, monkeypatch):
 
     places = {"solve_batch": multistart}
     if method == "simulation":
-        places |= {"observe": forward_model, "statistics": refinement, "_minimise": emulator}
+        places = {"_simulate": program, "_minimise": emulator, "_temper": posterior}
     for name, module in places.items():
         watch(module, name)
     frequency = np.linspace(3, 3.7, 160)  # a set-up that no other test has trained for

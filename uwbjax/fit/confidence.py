@@ -11,7 +11,7 @@ from uwbjax.fit.result import Estimate
 CHI2_1_95 = 3.84  # the rise in cost at the ends of a 95 % interval
 REPLICAS = 128
 _OFFSETS = np.geomspace(4e-3, 40, 16)
-_WIDEST_RATIO = 10  # of an interval's ends, beyond which a parameter counts as unidentified
+WIDEST_RATIO = 10  # of an interval's ends, beyond which a parameter counts as unidentified
 
 
 class Region(NamedTuple):
@@ -25,29 +25,21 @@ class Region(NamedTuple):
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
         return Region(low, high, np.vstack([self.points, other.points]))
 
-    def widened(self, point: np.ndarray, margins: np.ndarray) -> "Region":
-        """With an independent error of each of `margins` added to both sides of `point`."""
-        below, above = np.hypot([point - self.low, self.high - point], margins)
-        return Region(point - below, point + above, self.points)
-
 
 def profile_interval(
     solver: Callable[[np.ndarray, Bounds], LocalMinima],
     fits: LocalMinima,
     bounds: Bounds,
     cutoff: float,
-    others: Sequence[tuple[np.ndarray, np.ndarray]] = (),
-    along: Sequence[int] | None = None,
 ) -> Region:
     """The points whose cost is within `cutoff` of the least, around every such minimum.
 
-    The model has twins, such as Γ and γ swapped, which a local interval would miss. `others`
-    are further points to walk from, each with its cost, and `along` the parameters to walk in.
+    The model has twins, such as Γ and γ swapped, which a local interval would miss.
     """
     least, near = fits.costs.min(), fits.within(cutoff)
-    modes = np.array([*near.modes(), *(point for point, cost in others if cost <= least + cutoff)])
+    modes = near.modes()
     ends, inside = [near.points], [near.points, modes]
-    for index in along or np.flatnonzero(bounds.free).tolist():
+    for index in np.flatnonzero(bounds.free).tolist():
         # Held values [modes, sides, offsets], walking away from each mode.
         centre = modes[:, index, None, None]
         held = np.clip(centre + np.outer([-1, 1], _OFFSETS), bounds.low[index], bounds.high[index])
@@ -105,7 +97,7 @@ def estimates(
     result = {}
     for i, name in enumerate(names):
         low, high = float(lows[i]), float(highs[i])
-        is_wide = not may_be_zero[i] and high > _WIDEST_RATIO * low
+        is_wide = not may_be_zero[i] and high > WIDEST_RATIO * low
         if not bounds.free[i]:
             result[name] = Estimate(float(f"{best[i]:.12g}"), None, None, "given")
         elif below[i] or above[i] or is_wide:

@@ -1,7 +1,8 @@
 """Whether measurements show clusters, and which channel describes them."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
 
@@ -28,14 +29,33 @@ _FITS = {
     "autocovariance": problem.NAMES,
     "derpich_feick": RATE_AND_DECAY,
 }
-_EXTENSIONS = ("first_ray", "rise", "frequency_gain")
+_EXTENSIONS = ("first_ray", "rise", "frequency_gain", *search_space.PARTS)
 _ENOUGH_FOR_CLOSED_FORM = 1000  # positions
 
 
 def cluster_test(data: Measurements, *, conditioning: Conditioning | None = None) -> ClusterTest:
-    """Test for clusters, assuming nothing of the mean delay profile, the gains or the fading."""
+    """Test whether measurements show clusters, assuming nothing of the mean profile or the fading.
+
+    Without clusters, the energies at two delays are independent. The test looks for neighbouring
+    delays that rise and fall together. It allows for a direct path, a diffuse tail, delay scales
+    that differ between positions, and for the radio's own echoes and dispersion.
+
+    Args:
+        data: the campaign, with 15 positions or more.
+        conditioning: overrides of how the records are prepared.
+
+    Returns:
+        The `verdict` ("clusters", "no_clusters" or "inconclusive"), its `p_value` and
+        `explanation`, and if it is inconclusive about how many `positions_needed` would settle it.
+
+    Example:
+        >>> f = np.linspace(3.5, 4.5, 501)
+        >>> h = uwb.simulate.frequency_response(jax.random.key(0), uwb.preset("cm3"), 60, f)
+        >>> uwb.cluster_test(uwb.Measurements.from_frequency_response(f, h)).verdict
+        'clusters'
+    """
     _check(data, conditioning)
-    with jax.enable_x64(False):
+    with _own_settings():
         return verdict_on(condition(data, conditioning or Conditioning()))
 
 
@@ -50,17 +70,38 @@ def identify(
     cache: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Identification:
-    """Test `data` for clusters and fit a channel to them. The same seed gives the same answer.
+    """Test measurements for clusters, and fit a channel and an instrument to them.
+
+    The same seed gives the same answer, in float32 whatever JAX's settings.
 
     Args:
+        data: the campaign, as `load` gives it.
         method: "simulation" for field data; "autocovariance" or the paper's "derpich_feick" for
             thousands of records with calibrated gain; or "auto", which says what it chose.
         channel: the family, and the values of what is known. Without it nothing is known.
         free: the parameters to fit; the channel's own values of them are not used. With a
             channel, simulation fits Λ, λ, Γ and γ by default, and the closed form Λ and γ.
+            Without one it also fits the fading, and a direct path (`rice_factor_db`,
+            `rice_spread_db`), `delay_scale_spread` and a diffuse tail (`tail_fraction`,
+            `tail_decay`), each of which it keeps only if the data need it.
+        seed: of the simulations.
         conditioning: overrides of how simulation prepares the records.
         cache: a folder that keeps simulations for later processes. Within one they are kept anyway.
         progress: called with a stage's name and the fraction of the work done.
+
+    Returns:
+        The `verdict`; the `parameters` by name, each with its `estimate`, its 95 % interval from
+        `low` to `high`, and its `status`; the fitted `channel` and `instrument`; the `parts` that
+        were kept; the test of the fit (`model_fits`) and the size of its misfit (`resemblance`);
+        and `warnings`. `to_dict()` gives the content of `result.json`.
+
+    Example:
+        >>> f, truth = np.linspace(0, 0.8, 250), uwb.preset("set_c")
+        >>> h = uwb.simulate.frequency_response(jax.random.key(0), truth, 1000, f)
+        >>> data = uwb.Measurements.from_frequency_response(f, h)
+        >>> decay = uwb.identify(data, channel=truth, free=["ray_decay"]).parameters["ray_decay"]
+        >>> decay.status, round(decay.estimate)
+        ('fitted', 2)
     """
     _check(data, conditioning)
     if method != "auto" and method not in _FITS:
@@ -83,8 +124,7 @@ def identify(
             )
         return closed_form(*given, as_in_paper=method == "derpich_feick")
 
-    # One precision, so that the answer does not depend on the caller's setting.
-    with jax.enable_x64(False):
+    with _own_settings():
         if method == "auto":
             method, found = _automatic(run, _obstacle(data, channel, names, options), names)
         else:
@@ -111,9 +151,20 @@ def identify(
             *found.test.warnings,
         ),
         notes=(*found.notes, *(n for n in data.notes if not isinstance(n, Caution))),
+        instrument=found.instrument,
+        parts=found.parts,
+        resemblance=found.resemblance,
         _curves=found.curves,
         _provenance=origin,
     )
+
+
+@contextmanager
+def _own_settings() -> Iterator[None]:
+    """The answer must not depend on the caller's precision, promotion rules or mesh."""
+    promotion = jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard")
+    with jax.enable_x64(False), promotion[0], promotion[1], jax.set_mesh(None):
+        yield
 
 
 def _automatic(
@@ -186,6 +237,7 @@ def _free(method: str, channel: Channel | None, names: tuple[str, ...] | None) -
     for name in names:
         if name not in known:
             raise unknown(f"free parameter of method {method}:", name, known)
-    if channel is None and (held := [name for name in known if name not in names]):
+    needed = search_space.CLUSTER_NAMES if method == "simulation" else known
+    if channel is None and (held := [name for name in needed if name not in names]):
         raise InputError(f"Give a channel for the values of what is not free: {', '.join(held)}.")
     return names

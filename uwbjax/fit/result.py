@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from uwbjax.measured.radio.file import instrument_mapping
 from uwbjax.model.channel import Channel
+from uwbjax.model.instrument import Instrument
 from uwbjax.model.mapping import to_mapping
 from uwbjax.provenance import result_document
 
@@ -44,6 +46,37 @@ class ClusterTest:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Part:
+    """Whether the fitted channel has a direct path, a diffuse tail or a varying delay scale.
+
+    Attributes:
+        kept: whether the data need it, so that the channel has it.
+        probability: that the room has it, starting from even odds.
+    """
+
+    kept: bool
+    probability: float
+
+
+@dataclass(frozen=True)
+class Resemblance:
+    """How well records that the fit has not seen can be told from simulated ones.
+
+    Attributes:
+        auc: the area under a linear classifier's ROC curve. At 0.5 it cannot tell them apart,
+            and at 1 it always can. `low` and `high` bound its 95 % interval.
+        ks: the Kolmogorov-Smirnov distance of each figure, by its name.
+        ks_by_chance: the distance that a perfect model would stay under 19 times in 20.
+    """
+
+    auc: float
+    low: float
+    high: float
+    ks: dict[str, float]
+    ks_by_chance: float
+
+
 class Curve(NamedTuple):
     """A statistic as measured, beside the fitted channel's and the 95 % band that it allows."""
 
@@ -59,6 +92,7 @@ class Finding(NamedTuple):
     """The part of an identification that a method supplies."""
 
     channel: Channel
+    instrument: Instrument
     parameters: dict[str, Estimate]
     test: ClusterTest
     warnings: tuple[str, ...]
@@ -68,6 +102,8 @@ class Finding(NamedTuple):
     notes: tuple[str, ...] = ()
     conditioning: dict[str, Any] | None = None
     checks: dict[str, Any] | None = None
+    parts: dict[str, Part] | None = None
+    resemblance: Resemblance | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +113,12 @@ class Identification:
     Attributes:
         channel: the best fit. Where a parameter is unidentified, it holds one of many values
             that fit as well.
-        parameters: an `Estimate` by the name of each field of the channel.
+        instrument: the radio, as estimated. With `channel`, `observe` gives records like the
+            campaign's. The closed-form methods take the radio to be ideal.
+        parameters: an `Estimate` of each of the channel's parameters, by name.
+        parts: a `Part` for each of "direct_path", "delay_scale_spread" and "diffuse_tail" that
+            was open to the fit; None if there was no fit by simulation.
+        resemblance: the size of the misfit, as a `Resemblance`; None likewise.
         verdict: "clusters", "no_clusters" or "inconclusive"; `explanation` gives the grounds.
         positions_needed: if inconclusive, about how many would settle it, where that is known.
         p_value: of the test against a channel without clusters; None if it could not be made.
@@ -104,6 +145,9 @@ class Identification:
     conditioning: dict[str, Any] | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    instrument: Instrument
+    parts: dict[str, Part] | None
+    resemblance: Resemblance | None
     _curves: tuple[Curve, ...] = field(repr=False)
     _provenance: dict[str, Any] = field(repr=False)
 
@@ -112,5 +156,8 @@ class Identification:
         hidden = ("warnings", "_curves", "_provenance")
         fields = {name: value for name, value in vars(self).items() if name not in hidden}
         fields["parameters"] = {name: asdict(value) for name, value in self.parameters.items()}
+        fields["parts"] = self.parts and {name: asdict(part) for name, part in self.parts.items()}
+        fields["resemblance"] = self.resemblance and asdict(self.resemblance)
+        fields["instrument"] = instrument_mapping(self.instrument)
         fields["channel"] = to_mapping(self.channel)
         return result_document("identify", fields, self.warnings, self._provenance)

@@ -69,7 +69,7 @@ class Noise(Parameters):
         spurs = [x for x in (self.spur_frequency, self.spur_fraction) if x is not None]
         if len(spurs) == 1 or len({np.size(x) for x in spurs}) > 1:
             raise InputError("Give one spur_fraction for each spur_frequency.")
-        if spurs and not is_traced(self) and np.sum(self.spur_fraction) > 1:
+        if spurs and not is_traced(self) and np.sum(spurs[1]) > 1:
             raise InputError("The spurs' fractions of the noise power add up to more than 1.")
 
 

@@ -3,9 +3,13 @@
 import math
 from pathlib import Path
 
+import numpy as np
+
 from uwbjax.fit.result import Estimate, Identification
+from uwbjax.fit.simulated_moments.search_space import parameters_of
 from uwbjax.measured.loading.channel_file import channel_text
 from uwbjax.measured.loading.fitted_channel import FitLimits
+from uwbjax.measured.radio.file import instrument_text
 from uwbjax.measured.wording import counted
 from uwbjax.model.channel import Channel
 from uwbjax.report import terminal
@@ -13,7 +17,12 @@ from uwbjax.report.files import atomic_write
 
 HEADER = ("Parameter", "Unit", "Estimate", "95 % interval", "Status")
 _SYMBOLS = {"cluster_rate": "Λ", "ray_rate": "λ", "cluster_decay": "Γ", "ray_decay": "γ"}
-_UNITS = {"rate": "1/ns", "decay": "ns", "db": "dB", "power": ""}
+_UNITS = {"rate": "1/ns", "decay": "ns", "db": "dB", "spread": "nepers"}
+_PARTS = {
+    "direct_path": "a direct path",
+    "delay_scale_spread": "a delay scale that varies by position",
+    "diffuse_tail": "a diffuse tail",
+}
 
 
 def verdict(result: Identification) -> str:
@@ -29,6 +38,17 @@ def facts(result: Identification) -> list[tuple[str, str]]:
         ("Method", result.method),
         ("Model fits", f"{fits}{_p(result.fit_p_value)}"),
     ]
+    if (alike := result.resemblance) is not None:
+        worst = max(alike.ks, key=alike.ks.__getitem__)
+        text = (
+            f"AUC {alike.auc:.2f} ({alike.low:.2f} to {alike.high:.2f}; 0.5 is chance); largest KS "
+            f"distance {alike.ks[worst]:.2f}, in {worst.replace('_', ' ')} "
+            f"(chance gives up to {alike.ks_by_chance:.2f})"
+        )
+        rows.append(("Held-out records against simulated ones", text))
+    if result.parts:
+        kept = [_PARTS[name] for name, part in result.parts.items() if part.kept]
+        rows.append(("Kept beside the clusters", ", ".join(kept) or "nothing"))
     if result.checks is not None:
         spreads = result.checks["median_rms_delay_spread_ns"]
         label = (
@@ -49,6 +69,7 @@ def preparation(result: Identification) -> list[tuple[str, str]]:
         "window": ("Window", "{}"),
         "calibrated": ("Calibration", "divided out"),
         "common_shape_db": ("Common shape removed", "{:.1f} dB"),
+        "group_delay_ns": ("Dispersion removed", "{:.1f} ns of group delay over the band"),
         "snr_db": ("Signal to noise", "{:.1f} dB in the median record"),
         "dynamic_range_db": ("Dynamic range used", "{:.1f} dB in the median record"),
         "first_path_ns": (
@@ -57,18 +78,23 @@ def preparation(result: Identification) -> list[tuple[str, str]]:
         ),
     }
     found = result.conditioning or {}
-    return [
+    rows = [
         (label, form.format(found[key]))
         for key, (label, form) in forms.items()
-        if found.get(key, False) is not False
+        if np.any(found.get(key))
     ]
+    for echo in found.get("echoes", ()):
+        rows.append(("Echo removed", "{gain_db:.0f} dB after {delay_ns:.1f} ns".format(**echo)))
+    if len(spurs := found.get("spurs_ghz", ())):
+        rows.append(("Spurs removed", ", ".join(f"{spur:.3g}" for spur in spurs) + " GHz"))
+    return rows
 
 
 def parameter_rows(result: Identification) -> list[tuple[str, ...]]:
     return [
         (
             f"{_SYMBOLS.get(name, ' ')} {name}",
-            _UNITS[name.rpartition("_")[2]],
+            _UNITS.get(name.rpartition("_")[2], ""),
             "-" if found.estimate is None else f"{found.estimate:.{_digits(found)}g}",
             _interval(found),
             found.status,
@@ -88,8 +114,10 @@ def show(result: Identification, truth: Channel | None) -> None:
         terminal.say(f"{label}: {text}")
     rows = parameter_rows(result)
     if truth is not None:
-        true = vars(truth) | {"ray_fading_db": getattr(truth.ray_fading, "db", None)}
-        cells = ["-" if true[name] is None else f"{true[name]:.3g}" for name in result.parameters]
+        true = vars(truth) | parameters_of(truth)
+        cells = [
+            "-" if true.get(name) is None else f"{true[name]:.3g}" for name in result.parameters
+        ]
         rows = [(*row, cell) for row, cell in zip(rows, cells, strict=True)]
     terminal.table(HEADER + ("Truth",) * (truth is not None), rows)
 
@@ -100,6 +128,12 @@ def write_channel(path: Path, result: Identification) -> None:
     limits = FitLimits(result.verdict, result.model_fits, tuple(unknown))
     with atomic_write(path) as scratch:
         scratch.write_text(channel_text(result.channel, limits, None), encoding="utf-8")
+
+
+def write_instrument(path: Path, result: Identification) -> None:
+    """The estimated radio, as `instrument=FILE` takes it."""
+    with atomic_write(path) as scratch:
+        scratch.write_text(instrument_text(result.instrument), encoding="utf-8")
 
 
 def _interval(found: Estimate) -> str:

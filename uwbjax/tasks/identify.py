@@ -32,6 +32,7 @@ def run(config: Config, folder: Path) -> Outcome:
             progress=progress,
         )
     identification.write_channel(folder / "channel.yaml", result)
+    identification.write_instrument(folder / "instrument.yaml", result)
     identification_plots.write_curves(folder / "curves.csv", result)
     identification_plots.plot(folder / "identify.png", result)
     identification_page.write(folder / "report.html", result, folder / "identify.png")

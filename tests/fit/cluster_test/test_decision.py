@@ -3,8 +3,14 @@ import pytest
 from scipy import stats
 
 import uwbjax as uwb
-from benchmarks.plain_channels import FIELD_BAND, UNCLUSTERED
-from uwbjax.fit.cluster_test.decision import _scored
+from benchmarks.plain_channels import (
+    DISTURBANCES,
+    FIELD_BAND,
+    OFFICE,
+    UNCLUSTERED,
+    disturbed_campaign,
+)
+from uwbjax.fit.cluster_test.decision import p_value_of
 from uwbjax.measured.conditioning.campaign import condition
 
 
@@ -26,7 +32,28 @@ def test_clusters_are_found_in_fifty_positions(field, name):
 def test_without_clusters_the_score_has_no_positive_mean(field, name):
     """A bias that lifts false alarms at 50 positions to a quarter would be z = 4.8 at 1000."""
     campaign = condition(field(name, 1000), uwb.Conditioning())
-    assert _scored(campaign, decay_adjusted=True).p_value() > stats.norm.sf(3)
+    assert p_value_of(campaign) > stats.norm.sf(3)
+
+
+def disturbed(law, count, names):
+    values = disturbed_campaign(np.random.default_rng(0), law, count, names, tail_decay=14)
+    return uwb.Measurements.from_frequency_response(FIELD_BAND, values, position="record")
+
+
+@pytest.mark.parametrize("names", [["stretch"], ["echo"], DISTURBANCES], ids="+".join)
+@pytest.mark.parametrize("name", ["dense", "sparse"])
+def test_rooms_and_radios_are_not_taken_for_clusters(name, names):
+    campaign = condition(disturbed(UNCLUSTERED[name], 400, names), uwb.Conditioning())
+    assert p_value_of(campaign) > stats.norm.sf(3)
+
+
+def test_an_echo_in_power_taps_is_not_taken_for_clusters():
+    data = as_power_taps(disturbed(UNCLUSTERED["sparse"], 400, ["echo"]), np.hanning(501))
+    assert p_value_of(condition(data, uwb.Conditioning())) > stats.norm.sf(3)
+
+
+def test_clusters_are_found_under_all_disturbances():
+    assert uwb.cluster_test(disturbed(OFFICE, 100, DISTURBANCES)).p_value < 1e-3
 
 
 def test_no_clusters_needs_the_positions_that_would_have_shown_them(field):
@@ -39,7 +66,7 @@ def test_no_clusters_needs_the_positions_that_would_have_shown_them(field):
 
 def test_gain_phase_and_flight_time_change_nothing(field):
     data, rng = field("cm3", 40), np.random.default_rng(1)
-    flight = 500 / 1024 * rng.integers(100, size=(40, 1))  # whole taps
+    flight = 500 / 1002 * rng.integers(100, size=(40, 1))  # whole taps
     values = (
         data.values * 10 ** rng.uniform(-9, 6, (40, 1)) * np.exp(-2j * np.pi * flight * FIELD_BAND)
     )

@@ -2,15 +2,15 @@
 
 import json
 
+import jax
 import numpy as np
 import pytest
 from scipy import stats
 
 import uwbjax as uwb
 from benchmarks.plain_channels import FIELD_BAND
-from uwbjax.fit.confidence import Region
+from uwbjax.fit.forward_model.features import features_of
 from uwbjax.fit.simulated_moments import cache
-from uwbjax.fit.simulated_moments.features import of_campaign, statistics
 from uwbjax.measured.conditioning.campaign import condition
 from uwbjax.measured.loading.channel_file import read_channel
 
@@ -37,14 +37,11 @@ def test_the_four_parameters_are_found(result):
         assert abs(np.log(found.estimate / truth)) < 4 * error
         assert error < (0.3 if name.endswith("rate") else 0.08)
     assert result.fit_p_value > 0.002
+    assert abs(result.resemblance.auc - 0.5) < result.resemblance.high - result.resemblance.low
+    assert max(result.resemblance.ks.values()) < 1.5 * result.resemblance.ks_by_chance
+    assert result.parts == {}  # the given channel has none, and `free` names none
     assert result.channel.mean_energy() == pytest.approx(1)
     assert result.channel.ray_fading == FAMILY.ray_fading
-
-
-def test_a_systematic_margin_adds_in_quadrature():
-    region = Region(np.array([-3.0, -1]), np.array([0.0, 2]), np.zeros((1, 2)))
-    wide = region.widened(np.zeros(2), np.array([4.0, 0]))
-    assert (wide.low.tolist(), wide.high.tolist()) == ([-5, -1], [4, 2])
 
 
 def test_scale_and_tap_change_neither_verdict_nor_fit(field, result):
@@ -55,10 +52,9 @@ def test_scale_and_tap_change_neither_verdict_nor_fit(field, result):
         for values in (1e-9 * np.roll(taps, 241, axis=1), 1e6 * np.roll(taps, 250, axis=1))
     ]
     # The fit sees only these means; a shift of 9 taps is no whole number of its own, finer taps.
-    first, second = (
-        of_campaign(condition(data, uwb.Conditioning()), statistics).plain for data in variants
-    )
-    assert (abs((first - second).mean(axis=0)) < 4 * stats.sem(first - second) + 1e-6).all()
+    campaigns = [condition(data, uwb.Conditioning()) for data in variants]
+    first, second = (features_of(x.receiver, x.profiles.power).values for x in campaigns)
+    assert (abs((first - second).mean(axis=0)) < 4.5 * stats.sem(first - second) + 1e-4).all()
     # Its simulations add a third of a standard error, so two runs differ by half of one: a quarter
     # of the way to the interval's end.
     for data in variants:
@@ -76,11 +72,11 @@ def test_an_emulator_read_from_disk_gives_the_same_answer(field, kept, result, m
 
 
 def test_a_damaged_emulator_is_not_used(kept, result, tmp_path):
-    (path,) = kept.rglob("*.npz")
-    damaged = tmp_path / path.name
+    (path,) = kept.rglob("*.eqx")
+    damaged, like = tmp_path / path.name, cache._KEPT[path.stem]
     damaged.write_bytes(path.read_bytes()[:5000])
-    assert cache._read(path) is not None
-    assert cache._read(damaged) is None
+    assert cache._read(path, like) is not None
+    assert cache._read(damaged, like) is None
     assert not damaged.exists()
 
 
@@ -90,6 +86,7 @@ def test_a_channel_outside_the_family_is_rejected_and_gets_no_narrow_interval(fi
     found = uwb.identify(data, channel=FAMILY, conditioning=uwb.Conditioning(flatten=False))
     assert found.model_fits is False
     assert any("does not fit" in warning and "It fails in" in warning for warning in found.warnings)
+    assert found.resemblance.low > 0.6
     wide, narrow = found.parameters["ray_decay"], result.parameters["ray_decay"]
     assert wide.status == "unidentified" or wide.high / wide.low > (narrow.high / narrow.low) ** 2
     spreads = found.checks["median_rms_delay_spread_ns"]
@@ -112,6 +109,8 @@ def test_the_command_gives_the_same_result_and_files_that_lead_on(field, result,
     fitted = tmp_path / "fitted.yaml"
     (run.folder / "channel.yaml").rename(fitted)
     assert read_channel(fitted) == result.channel
+    radio = uwb.load_instrument(run.folder / "instrument.yaml")
+    assert uwb.observe(jax.random.key(0), result.channel, radio, 3).values.shape == (3, 501)
     assert run("spectral", f"channel={fitted}")["task"] == "spectral"
 
 

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from uwbjax import Measurements, load
-from uwbjax.measured.conditioning.band import band_of
-from uwbjax.measured.conditioning.campaign import condition, typical_spread
+from uwbjax.measured.conditioning.campaign import condition
+from uwbjax.measured.conditioning.equalization import equalizer
 from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.pdp.detection import noise_floor
@@ -219,13 +219,14 @@ def test_warsaw_first_paths_are_where_the_receiver_found_them(links):
 
 
 def test_inspect_and_identify_agree_on_the_spread_of_one_pulse(links):
-    frequency, sweeps, *_ = band_of(links, Conditioning())
+    front = equalizer(links, np.arange(links.records), Conditioning())
+    sweeps = front.equalize(links.values)
+    frequency = np.linspace(*front.report["band_ghz"], sweeps.shape[1])
     taps = np.fft.fftshift(np.fft.ifft(sweeps * np.hamming(len(frequency)), 1216), axes=1)
     delay = np.arange(1216) / (1216 * (frequency[1] - frequency[0]))
     shaped = Measurements.from_impulse_response(delay, taps, position=links.position)
     spread = np.median(summarize(shaped, 30, "hann").figures["rms_delay_spread_ns"])
-    campaign = condition(links, Conditioning())
-    assert spread == pytest.approx(typical_spread(campaign.receiver, campaign.profiles), rel=0.05)
+    assert spread == pytest.approx(condition(links, Conditioning()).spread, rel=0.05)
 
 
 def test_content_alone_finds_the_links_and_merges_none(links):

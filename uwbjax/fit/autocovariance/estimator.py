@@ -24,6 +24,7 @@ from uwbjax.fit.autocovariance.weighted import (
 from uwbjax.fit.confidence import Region
 from uwbjax.fit.multistart import CLUSTER_DECAY, CLUSTER_RATE
 from uwbjax.fit.result import ClusterTest, Finding, Progress
+from uwbjax.measured.conditioning.front_end import blank_instrument
 from uwbjax.measured.measurements import Measurements
 from uwbjax.model.channel import Channel
 
@@ -69,7 +70,9 @@ def closed_form(
         parameters = confidence.estimates(
             NAMES, lambda x: units * values_of(x), point, region, bounds
         )
-        return Finding(fitted, parameters, test, warnings=(*warnings, *too_few), curves=curves)
+        return Finding(
+            fitted, blank_instrument(data), parameters, test, (*warnings, *too_few), curves
+        )
 
     if too_few:
         problem, fits = rough_fit(sample, family, bounds)

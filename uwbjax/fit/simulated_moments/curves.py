@@ -1,61 +1,63 @@
 """Measured profiles beside the fitted channel's, as curves to plot."""
 
-from typing import Any
+from collections.abc import Callable
 
-import jax
 import numpy as np
 
-from uwbjax.fit import forward_model
+from uwbjax.fit.forward_model.features import autocovariance, peak_count, rms_delay_spread
 from uwbjax.fit.result import Curve
-from uwbjax.fit.simulated_moments.features import BATCH, Views, of_campaign, separations, views
 from uwbjax.measured.conditioning.campaign import ConditionedData
-from uwbjax.model.channel import Channel
 from uwbjax.numerics.stats.resampling import bootstrap_means, by_position
 
-_SIMULATED = 16 * BATCH
+_REPLICAS = 200
 
 
 def compared(
-    key: jax.Array, campaign: ConditionedData, channel: Channel
+    campaign: ConditionedData, simulated: np.ndarray
 ) -> tuple[tuple[Curve, ...], dict[str, float]]:
-    """The curves, and the median RMS delay spread [ns] as measured and as fitted.
+    """The curves, and the median RMS delay spread [ns] as measured and in `simulated` profiles.
 
     A band holds 95 % of simulated campaigns of this many positions.
     """
-    receiver, rng = campaign.receiver, np.random.default_rng(0)
-    measured = of_campaign(campaign, views)
-    levels = forward_model.noise_levels(campaign)
-    drawn = forward_model.observed(key, channel, receiver, levels, _SIMULATED, views)
-    drawn = Views(*(part[drawn.is_detected | ~drawn.is_detected.any()] for part in drawn))
-
-    def curve(name: str, x: np.ndarray, ours: Any, theirs: Any) -> Curve:
-        ours = by_position(np.asarray(ours, float), campaign.position)
-        replicas = bootstrap_means(rng, np.asarray(theirs, float), len(ours), 400)
-        band = np.quantile(replicas, [0.025, 0.975], axis=0)
-        return Curve(name, x, ours.mean(axis=0), theirs.mean(axis=0), *band)
-
-    def distribution(name: str, ours: Any, theirs: Any) -> Curve:
-        ends = min(ours.min(), theirs.min()), max(np.quantile(x, 0.995) for x in (ours, theirs))
-        x = np.linspace(0.95 * ends[0], 1.05 * ends[1], 200)
-        return curve(name, x, ours[:, None] <= x, theirs[:, None] <= x)
-
-    delay = receiver.cell * receiver.spacing * np.arange(measured.profile.shape[1])
+    receiver, measured, rng = campaign.receiver, campaign.profiles.power, np.random.default_rng(0)
     prefix = "lag_" if receiver.magnitude_only else ""
+
+    def curve(name: str, x: np.ndarray, of: Callable[[np.ndarray], np.ndarray]) -> Curve:
+        ours, theirs = by_position(of(measured), campaign.position), of(simulated)
+        band = np.quantile(bootstrap_means(rng, theirs, len(ours), _REPLICAS), [0.025, 0.975], 0)
+        return Curve(prefix + name, x, ours.mean(axis=0), theirs.mean(axis=0), *band)
+
+    def distribution(name: str, of: Callable[[np.ndarray], np.ndarray]) -> Curve:
+        both = of(measured), of(simulated)
+        ends = min(x.min() for x in both), max(np.quantile(x, 0.995) for x in both)
+        x = np.linspace(0.95 * ends[0], 1.05 * ends[1], 200)
+        return curve(name, x, lambda power: (of(power) <= x).astype(float))
+
+    def cells(power: np.ndarray) -> np.ndarray:
+        return power.reshape(len(power), -1, receiver.cell).mean(axis=2, dtype=float)
+
+    def profile(power: np.ndarray) -> np.ndarray:
+        """Each record's fraction of its energy, floor included."""
+        return (cells(power) + 1) / cells(power).sum(axis=1, keepdims=True)
+
+    def spread(power: np.ndarray) -> np.ndarray:
+        return rms_delay_spread(receiver, power)
+
+    duration = receiver.length * receiver.spacing
+    delay = np.linspace(0, duration, receiver.length // receiver.cell, endpoint=False)
+    separation = np.geomspace(0.25 / duration, 0.25 / receiver.resolution, 40)
     curves = (
-        curve(f"{prefix}aligned_profile", delay, measured.profile, drawn.profile),
+        curve("aligned_profile", delay, profile),
         curve(
-            f"{prefix}response_autocovariance",
-            separations(receiver),
-            measured.autocovariance,
-            drawn.autocovariance,
+            "response_autocovariance",
+            separation,
+            lambda power: autocovariance(cells(power), separation * duration),
         ),
-        distribution(
-            f"{prefix}rms_delay_spread", measured.rms_delay_spread, drawn.rms_delay_spread
-        ),
-        distribution(f"{prefix}strong_paths", measured.strong_paths, drawn.strong_paths),
+        distribution("rms_delay_spread", spread),
+        distribution("strong_paths", lambda x: peak_count(x, x.max(axis=1, keepdims=True), 10)),
     )
     spreads = {
-        "measured": by_position(np.asarray(measured.rms_delay_spread), campaign.position),
-        "fitted": np.asarray(drawn.rms_delay_spread),
+        "measured": by_position(spread(measured), campaign.position),
+        "fitted": spread(simulated),
     }
     return curves, {name: float(np.median(values)) for name, values in spreads.items()}

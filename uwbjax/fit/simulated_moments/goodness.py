@@ -2,65 +2,47 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from scipy.linalg import orth
 
-from uwbjax.fit import multistart
-from uwbjax.fit.multistart import Bounds
-from uwbjax.fit.simulated_moments.emulator import SUMMARIES, Emulator
-from uwbjax.fit.simulated_moments.features import ASPECTS
-from uwbjax.fit.simulated_moments.refinement import Match
+from uwbjax.fit.forward_model.features import ASPECTS
+from uwbjax.fit.simulated_moments.refinement import Fit
 from uwbjax.numerics.stats.resampling import bootstrap_means, monte_carlo_p_value
 
 LEVEL = 0.01
-GROSS_MISFIT = 3  # times the usual cost; chance does not reach it
-_REPLICAS = 999
+_REPLICAS = 499
 
 
 class Goodness(NamedTuple):
     p_value: float
-    misfit: float  # the cost as a multiple of the usual one
-    aspects: dict[str, float]  # the p-value of each alone; "texture" is the learned summaries
-
-
-def slack_for(found: Match, emulator: Emulator) -> np.ndarray:
-    """The `discrepancy_cov` of a second fit, to a campaign that no channel could have given.
-
-    Efficient weights would then chase whatever fine detail is most wrong. So the learned summaries
-    are set aside, and each plain statistic may miss by a third of its spread among records.
-    """
-    whitening = emulator.whitening
-    spread = np.linalg.solve(whitening, found.pool.T).std(axis=1)
-    allowed = np.where(np.arange(len(spread)) < SUMMARIES, 30, 1 / 3) * spread
-    return whitening * allowed**2 @ whitening.T
+    misfit: float  # the χ² distance, as a multiple of the usual one
+    aspects: dict[str, float]  # the p-value of each alone
 
 
 def goodness(
-    rng: np.random.Generator, found: Match, emulator: Emulator, bounds: Bounds, positions: int
+    rng: np.random.Generator, fit: Fit, mean: np.ndarray, positions: float, pool: np.ndarray
 ) -> Goodness:
-    """The cost, beside that of simulated campaigns of the same size, each fitted linearly."""
-    point, whitening = found.fits.best()[0], found.model.whitening
-    errors = bootstrap_means(rng, found.pool, positions, _REPLICAS)
-    errors += rng.multivariate_normal(np.zeros(len(whitening)), found.emulator_error, _REPLICAS)
-    is_inside = (point > bounds.low) & (point < bounds.high)
-    fitted = orth(
-        np.asarray(multistart.jacobian(found.model, point), float)[:, is_inside], rcond=1e-3
-    )
-    replicas = errors @ whitening.T
-    replicas -= replicas @ fitted @ fitted.T
-    residuals = np.vstack([found.target - np.asarray(found.model(jnp.asarray(point))), replicas])
-    costs = np.sum(residuals**2, axis=1)
+    """The distance of the `mean` features from those of the fitted channel's `pool` of records.
 
-    # Back in the statistics' own terms, each aspect is judged by its spread before fitting too,
-    # so that one which the fit can match exactly is not blamed for rounding.
-    to_own = np.linalg.inv(whitening @ emulator.whitening)
-    own, edges = residuals @ to_own.T, np.cumsum([0, SUMMARIES, *ASPECTS.values()])
-    aspects = {}
-    for name, start, stop in zip(("texture", *ASPECTS), edges, edges[1:], strict=False):
-        part, rows = own[:, start:stop], to_own[start:stop]
-        distances = np.sum(part @ np.linalg.inv(rows @ rows.T) * part, axis=1)
-        aspects[name] = monte_carlo_p_value(distances[0], distances[1:])
-    return Goodness(
-        monte_carlo_p_value(costs[0], costs[1:]), float(costs[0] / costs[1:].mean()), aspects
-    )
+    It is set beside that of campaigns drawn from the pool, each fitted linearly.
+    """
+    pool = fit.emulator.standardised(pool)
+    center = pool.mean(axis=0)
+    size = min(round(positions), len(pool))
+    errors = bootstrap_means(rng, pool - center, size, _REPLICAS)
+    errors *= np.sqrt(size / positions + size / len(pool))  # the pool's mean errs too
+    residuals = np.vstack([fit.emulator.standardised(mean) - center, errors])
+
+    root = np.linalg.cholesky(fit.covariance)
+    whitened, free = np.linalg.solve(root, residuals.T).T, fit.free_directions(root)
+    whitened -= whitened @ free @ free.T
+    distances = np.sum(whitened**2, axis=1)
+
+    # Each aspect is judged by its spread before fitting, so that one which the fit can match
+    # exactly is not blamed for rounding.
+    left, edges, aspects = whitened @ root.T, np.cumsum([0, *ASPECTS.values()]), {}
+    for name, start, stop in zip((*ASPECTS, "texture"), edges, (*edges[1:], None), strict=True):
+        part, covariance = left[:, start:stop], fit.covariance[start:stop, start:stop]
+        own = np.sum(part @ np.linalg.inv(covariance) * part, axis=1)
+        aspects[name] = monte_carlo_p_value(own[0], own[1:])
+    p_value = monte_carlo_p_value(distances[0], distances[1:])
+    return Goodness(p_value, float(distances[0] / distances[1:].mean()), aspects)

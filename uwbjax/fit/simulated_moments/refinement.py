@@ -1,194 +1,140 @@
-"""Matching a campaign's mean statistics with simulated ones.
+"""Matching a campaign's mean features with simulated ones: the simulated method of moments.
 
-The emulator finds the neighbourhood, but errs by more than a large campaign's own noise. So
-further rounds simulate the channels that could fit, with the campaign's own noise levels, and a
-Gaussian process on what the emulator got wrong there corrects it.
+The emulator finds the neighbourhood, but errs by more than a large campaign's own noise. So further
+rounds simulate the channels that could fit, with the campaign's own noise levels, and correct it.
+What the model still cannot match is treated as a random discrepancy, whose size is estimated. It
+widens the posterior, and keeps the fit from chasing whichever fine detail is most wrong.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
-from scipy.stats import qmc
 
-from uwbjax.fit import forward_model, multistart
-from uwbjax.fit.multistart import Bounds, LocalMinima
 from uwbjax.fit.result import Progress
-from uwbjax.fit.simulated_moments.emulator import Emulator, Network
-from uwbjax.fit.simulated_moments.features import BATCH, statistics
-from uwbjax.fit.simulated_moments.search_space import RAY_LAW, RAY_SPREAD, Space
-from uwbjax.measured.conditioning.campaign import ConditionedData
-from uwbjax.numerics.runtime.devices import in_parallel
-from uwbjax.numerics.stats.gaussian_process import GPMean, fit_gp
+from uwbjax.fit.simulated_moments.emulator import Emulator
+from uwbjax.fit.simulated_moments.posterior import Likelihood, sample_posterior
+from uwbjax.fit.simulated_moments.simulator import Simulator
 
-# Each round explores as widely as the errors of this many positions, or of a quarter of the real
-# number if that is fewer.
-_ROUNDS = (10, 40, math.inf)
-_POOL = 32 * BATCH
-_EMULATOR_ERROR = 0.2  # in units of one record's spread
-_CENTERS = len(_ROUNDS) * multistart.BATCH + 1
+# Each round explores as widely as the errors of so many positions, and of this fraction of them.
+_ROUNDS = ((6, 1 / 6), (25, 1 / 6), (math.inf, 1 / 8), (math.inf, 1 / 3))
+_CHANNELS = 384  # of a round
+_LAST_CHANNELS_PER_POSITION, _MOST_CHANNELS = 5, 4096
+_VARIANCES = np.append(0, np.geomspace(1e-5, 10, 49))
 
 
-class Model(eqx.Module):
-    """The corrected emulator, in units of the standard errors of a campaign's mean."""
+class Discrepancy(NamedTuple):
+    """Variances of what the model gets wrong in a mean feature, in units of one record's."""
 
-    mean: Network
-    correction: GPMean
-    whitening: np.ndarray
-
-    def __call__(self, point: Array) -> Array:
-        statistics = self.mean(point) + self.correction(point)
-        return jnp.matmul(self.whitening, statistics, precision="highest")
+    correlated: float = 0.0  # as the features of a record are
+    independent: float = 0.0
 
 
-class Match(NamedTuple):
-    model: Model
-    target: np.ndarray  # the campaign's mean statistics, whitened by the model
-    fits: LocalMinima  # from every start
-    pool: np.ndarray  # [records, statistics] simulated at the fit, less their mean
-    emulator_error: np.ndarray  # [statistics, statistics] the covariance that remains of it
+class Fit(NamedTuple):
+    emulator: Emulator
+    covariance: np.ndarray  # of one record's standardised features, near the fit
+    emulator_error: float  # its variance, in units of one record's
+    discrepancy: Discrepancy
+    predicted: np.ndarray  # [channels, features]: the emulator's means at channels near the fit
+    parameters: int
+    redundancy: float = 1.0  # the positions that tell as much as one simulated record
+    particles: np.ndarray = np.zeros(0)  # from the posterior
 
-    def solve(
-        self, starts: np.ndarray, bounds: Bounds, errors: np.ndarray | None = None
-    ) -> LocalMinima:
-        """Fits to the campaign, or to replicas of it that differ by `errors`."""
-        shift = 0 if errors is None else errors @ self.model.whitening.T
-        return multistart.solve(self.model, self.target + shift, starts, bounds)
+    def free_directions(self, root: np.ndarray) -> np.ndarray:
+        """[features, parameters]: in which the fit moves the features, once whitened by `root`."""
+        moves = np.linalg.solve(root, (self.predicted - self.predicted.mean(axis=0)).T)
+        return np.linalg.eigh(moves @ moves.T)[1][:, -self.parameters :]
 
-    @property
-    def cost_noise(self) -> float:
-        """The deviation that the emulator's error gives the difference of two far points' costs."""
-        whitening = self.model.whitening
-        return 2 * math.sqrt(2 * np.trace(whitening @ self.emulator_error @ whitening.T))
+    def likelihood(self, mean: np.ndarray, positions: float, widening: float = 1.0) -> Likelihood:
+        """For the raw `mean` features of so many independent positions."""
+        values, vectors = _spectrum(self.covariance)
+        correlated, independent = (widening * variance for variance in self.discrepancy)
+        variance = values * (1 / positions + self.emulator_error + correlated) + independent
+        return Likelihood(
+            self.emulator, self.emulator.standardised(mean), vectors / np.sqrt(variance)
+        )
 
 
 def fit_moments(
     key: Array,
-    campaign: ConditionedData,
-    values: np.ndarray,
-    space: Space,
+    rng: np.random.Generator,
+    simulator: Simulator,
     emulator: Emulator,
+    features: np.ndarray,
+    redundancy: float,
     progress: Progress,
-    discrepancy_cov: np.ndarray | float = 0.0,
-) -> Match:
-    """Fit the mean of `values` [positions, statistics].
-
-    `discrepancy_cov` is that of what the model may get wrong, however large the campaign.
-    """
-    rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
-    levels = forward_model.noise_levels(campaign)
-    positions, size = values.shape
-    mean, starts = values.mean(axis=0), space.points(multistart.BATCH)
-    seen = _DesignPoints(emulator.mean, [], [], [])
-
-    def simulate(points: np.ndarray, count: int) -> list[np.ndarray]:
-        round_key = jax.random.fold_in(key, len(seen.points))
-
-        def one(index: int) -> np.ndarray:
-            where = (campaign.receiver, levels, count, statistics, index * count)
-            drawn = forward_model.observed(round_key, space.channel(points[index]), *where)
-            return emulator.of(drawn)[drawn.is_detected | (drawn.is_detected.sum() < 2)]
-
-        return seen.add(points, list(in_parallel(one, range(len(points)))))
-
-    def fitted(
-        correction: GPMean, covariance: np.ndarray, error: np.ndarray, best: np.ndarray
-    ) -> Match:
-        whitening = _inverse_root(covariance / positions + error + discrepancy_cov)
-        model = Model(emulator.mean, _padded(correction), whitening)
-        fits = multistart.solve(
-            model, whitening @ mean, np.vstack([best, starts[len(best) :]]), space.bounds
+) -> Fit:
+    """To `features` [positions, features], of which `redundancy` count as one independent one."""
+    prior, mean, positions = (
+        simulator.space.prior,
+        features.mean(axis=0),
+        len(features) / redundancy,
+    )
+    fit = Fit(emulator, emulator.covariance, 0.0, Discrepancy(0.02, 0.01), mean, len(prior.low))
+    designs: list[tuple[np.ndarray, ...]] = []
+    for number, (most, fraction) in enumerate(_ROUNDS):
+        progress("Simulating near the fit", 0.55 + 0.08 * number)
+        wide = fit.likelihood(mean, min(most, fraction * positions), 1 / fraction)
+        count = _CHANNELS
+        if number == len(_ROUNDS) - 1:
+            count = int(np.clip(_LAST_CHANNELS_PER_POSITION * positions, _CHANNELS, _MOST_CHANNELS))
+        points = np.resize(
+            rng.permutation(sample_posterior(rng, wide, prior)), (count, len(prior.low))
         )
-        return Match(model, whitening @ mean, fits, np.zeros((0, size)), error)
+        moments = simulator.moments(jax.random.fold_in(key, number), points)
+        covariance = emulator.covariance_of(moments)
+        new = np.asarray(prior.inputs(points)), moments.mean, moments.records + 1e-6
+        # The round before still helps, but earlier ones reach too far for the head to follow.
+        designs = [*designs[-1:], new] if number > 1 else [new]
+        inputs, means, records = (np.concatenate(part) for part in zip(*designs, strict=True))
+        emulator, error = emulator.refitted(inputs, means, records, covariance)
+        predicted = emulator.basis(new[0]) @ emulator.head
+        fit = Fit(emulator, covariance, error, fit.discrepancy, predicted, fit.parameters)
+        fit = fit._replace(discrepancy=_discrepancy(fit, mean, positions))
 
-    covariance, error = np.eye(size), _EMULATOR_ERROR**2 * np.eye(size)
-    nothing = GPMean(starts[:1], np.ones(()), np.zeros((1, size)))
-    found = fitted(nothing, covariance, error, starts[:0])
-    for index, most in enumerate(_ROUNDS):
-        progress("Simulating near the fit", 0.75 + 0.05 * index)
-        spread = covariance / min(positions / 4, most) + error + discrepancy_cov
-        errors = rng.multivariate_normal(np.zeros(size), spread, multistart.BATCH)
-        design = _design(rng, found, space.bounds, errors)
-        # Some thirty records for each measured one, so that their own noise hardly counts.
-        batches = min(math.ceil(positions / 250), 16) if most == math.inf else 1
-        records = simulate(design, batches * BATCH)
-        covariance = _covariance(np.vstack(records))
-        correction, error_at = seen.correction(covariance)
-        error = np.mean([error_at(point) for point in design], axis=0)
-        found = fitted(correction, covariance, error, found.fits.modes())
-
-    progress("Simulating near the fit", 0.9)
-    (pool,) = simulate(found.fits.best()[0][None], _POOL)
-    covariance = _covariance(pool)
-    correction, error_at = seen.correction(covariance)
-    # The intervals reach as far as the last round did, so its error counts and not the pool's.
-    error = np.mean([error_at(point) for point in design], axis=0)
-    return fitted(correction, covariance, error, found.fits.modes())._replace(pool=pool)
+    progress("Sampling the posterior", 0.87)
+    redundancy *= _excess_variance(fit, features)
+    particles = sample_posterior(rng, fit.likelihood(mean, len(features) / redundancy), prior)
+    return fit._replace(redundancy=redundancy, particles=particles)
 
 
-def _design(
-    rng: np.random.Generator, found: Match, bounds: Bounds, errors: np.ndarray
-) -> np.ndarray:
-    """Where to simulate next: the fits to replicas of the campaign that differ by `errors`."""
-    # Half from the best fit, and half from all that come near it, so that twins are explored.
-    reach = 25 + found.fits.costs.min() / 2
-    near = found.fits.within(reach).modes()
-    origins = np.vstack([near[:1].repeat(len(near), axis=0), near])
-    origins = np.resize(origins, (len(errors), origins.shape[1]))
-    fits = found.solve(origins, bounds, errors)
-    if not bounds.free[RAY_SPREAD]:
-        return fits.points
-    # The rays' fading trades against λ so well that the emulator's own error would choose it. So
-    # it is held all over its range, and most often on the edges, where the usual laws lie.
-    places = np.maximum(1.25 * qmc.Sobol(2, rng=rng).random(len(errors)) - 0.25, 0)
-    spread, law = (bounds.low + (bounds.high - bounds.low) * place[:, None] for place in places.T)
-    held = found.solve(fits.points, bounds.fix(RAY_SPREAD, spread).fix(RAY_LAW, law), errors)
-    return np.where((held.costs < fits.costs + reach)[:, None], held.points, fits.points)
+def _excess_variance(fit: Fit, features: np.ndarray) -> float:
+    """How much more measured positions vary than simulated ones, in what the fit rests on."""
+    root = np.linalg.cholesky(fit.covariance)
+    whitened = np.linalg.solve(root, fit.emulator.standardised(features).T).T
+    return max(1.0, float(np.mean(np.var(whitened @ fit.free_directions(root), axis=0, ddof=1))))
 
 
-class _DesignPoints(NamedTuple):
-    """All that has been simulated so far, as the emulator's errors at those points."""
-
-    emulated: Network
-    points: list[np.ndarray]
-    errors: list[np.ndarray]
-    counts: list[int]
-
-    def add(self, points: np.ndarray, records: list[np.ndarray]) -> list[np.ndarray]:
-        """Note each point's records, and return them less their mean."""
-        means = np.array([x.mean(axis=0) for x in records])
-        self.points.extend(points)
-        self.errors.extend(means - self.emulated.at(points))
-        self.counts.extend(map(len, records))
-        return [x - mean for x, mean in zip(records, means, strict=True)]
-
-    def correction(
-        self, covariance: np.ndarray
-    ) -> tuple[GPMean, Callable[[np.ndarray], np.ndarray]]:
-        """The smooth correction, and the covariance of its error at a point."""
-        root = np.linalg.cholesky(covariance)
-        whitened = np.linalg.solve(root, np.array(self.errors).T).T
-        regression = fit_gp(np.array(self.points), whitened, np.array(self.counts))
-        smooth = regression.mean
-        correction = GPMean(smooth.centers, smooth.length, smooth.weights @ root.T)
-        return correction, lambda point: root @ regression.covariance(point) @ root.T
+def _discrepancy(fit: Fit, mean: np.ndarray, positions: float) -> Discrepancy:
+    """That of greatest likelihood, once the parameters have taken up what they can."""
+    values, vectors = _spectrum(fit.covariance)
+    predicted = fit.predicted @ vectors
+    residual = fit.emulator.standardised(mean) @ vectors - predicted.mean(axis=0)
+    # The fit can move the prediction as the design does, and a little further.
+    _, singular, right = np.linalg.svd(
+        (predicted - predicted.mean(axis=0)) / np.sqrt(values), False
+    )
+    moves = (right[:24].T * singular[:24]) * np.sqrt(2 * values[:, None] / len(predicted))
+    noise = values * (1 / positions + fit.emulator_error)
+    grid = np.array(np.meshgrid(_VARIANCES[::2], _VARIANCES[::2])).reshape(2, -1).T
+    variance = noise + grid[:, :1] * values + grid[:, 1:]
+    inner = np.eye(moves.shape[1]) + np.einsum(
+        "fi,gf,fj->gij", moves, 1 / variance, moves, optimize=True
+    )
+    projected = (residual / variance) @ moves
+    explained = np.sum(projected * np.linalg.solve(inner, projected[..., None])[..., 0], axis=1)
+    cost = (
+        np.sum(residual**2 / variance + np.log(variance), axis=1)
+        - explained
+        + np.linalg.slogdet(inner)[1]
+    )
+    return Discrepancy(*grid[cost.argmin()])
 
 
-def _padded(smooth: GPMean) -> GPMean:
-    """With as many centers as the last round has, so that the solver compiles once."""
-    padding = ((0, _CENTERS - len(smooth.centers)), (0, 0))
-    return GPMean(np.pad(smooth.centers, padding), smooth.length, np.pad(smooth.weights, padding))
-
-
-def _covariance(centred: np.ndarray) -> np.ndarray:
-    # The ridge keeps a statistic that this channel happens to hold still from ruling the fit.
-    return centred.T @ centred / len(centred) + 3e-3 * np.eye(centred.shape[1])
-
-
-def _inverse_root(covariance: np.ndarray) -> np.ndarray:
-    return np.linalg.inv(np.linalg.cholesky(covariance))
+def _spectrum(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Variances, and the directions that have them, once each feature has unit variance."""
+    deviation = np.sqrt(np.diag(covariance) + 0.01)
+    values, vectors = np.linalg.eigh(covariance / np.outer(deviation, deviation))
+    return values, vectors / deviation[:, None]

@@ -150,10 +150,10 @@ def _noise(rows: Counter, instrument: Instrument, noise: Noise, opaque: Array | 
     points, span = len(axis), axis[-1] - axis[0]
     frequency, place = axis, (axis - axis[0]) / span
     if instrument.domain == "delay":
-        cycles = np.fft.fftfreq(points)
-        frequency, place = cycles * (points - 1) / span, jnp.asarray(cycles + 0.5)
+        cycles = jnp.asarray(np.fft.fftfreq(points))
+        frequency, place = cycles * (points - 1) / span, cycles + 0.5
     variance = _from_db(lookup(noise.spectrum_db, place))
-    if noise.spur_frequency is not None:
+    if noise.spur_frequency is not None and noise.spur_fraction is not None:
         fraction, tone = jnp.atleast_1d(noise.spur_fraction), jnp.atleast_1d(noise.spur_frequency)
         nearest = jnp.argmin(jnp.abs(frequency[None] - tone[:, None]), axis=1, keepdims=True)
         lines = jnp.where(nearest == np.arange(points)[None], fraction[:, None], 0).sum(axis=0)

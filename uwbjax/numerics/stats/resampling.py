@@ -24,3 +24,21 @@ def bootstrap_means(
 def monte_carlo_p_value(observed: float, replicas: np.ndarray) -> float:
     """The Monte Carlo p-value: the share of values at least as large, the observed included."""
     return float((1 + np.sum(replicas >= observed)) / (1 + len(replicas)))
+
+
+def serial_inflation(values: np.ndarray) -> float:
+    """How much likeness between neighbouring rows, as along a track, raises a mean's variance.
+
+    It sums the autocorrelation of `values` [positions, statistics] up to the first lag at which
+    chance could explain it.
+    """
+    count = len(values)
+    centred = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-30)
+    by_chance = 2 / np.sqrt(count * min(centred.shape[1], 8))
+    inflation = 1.0
+    for lag in range(1, min(count // 4, 50)):
+        correlation = np.sum(centred[lag:] * centred[:-lag]) / centred.size
+        if correlation < by_chance:
+            break
+        inflation += 2 * correlation
+    return float(inflation)

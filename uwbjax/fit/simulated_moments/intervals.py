@@ -1,0 +1,68 @@
+"""95 % intervals from the posterior, over all the models that it allows."""
+
+import math
+
+import numpy as np
+
+from uwbjax.fit.confidence import WIDEST_RATIO
+from uwbjax.fit.multistart import RATES_AND_DECAYS
+from uwbjax.fit.result import Estimate
+from uwbjax.fit.simulated_moments.search_space import (
+    NAMES,
+    PARTS,
+    SearchSpace,
+    in_own_units,
+    parameters_of,
+)
+from uwbjax.model.channel import Channel
+
+_TAILS = [0.025, 0.975]
+# Relative. No number of positions removes what the lattice and the emulator get wrong.
+_SYSTEMATIC = {"cluster_rate": 0.04, "ray_rate": 0.04, "cluster_decay": 0.015, "ray_decay": 0.02}
+_SCALES = (*RATES_AND_DECAYS, "tail_decay")  # their coordinates are logarithms
+_AT_EDGE = 0.05  # an end this near the search's, as a fraction of the interval, bounds nothing
+UNIDENTIFIED = Estimate(None, None, None, "unidentified")
+
+
+def estimates(
+    space: SearchSpace, channel: Channel, point: np.ndarray, particles: np.ndarray | None
+) -> dict[str, Estimate]:
+    """The parameters of `channel`, which is at `point`. Without `particles`, none is identified."""
+    found = {}
+    for name, value in parameters_of(channel).items():
+        if name not in space.coordinates:
+            found[name] = Estimate(float(value), None, None, "given")
+        elif particles is None:
+            found[name] = UNIDENTIFIED
+        else:
+            found[name] = _estimate(space, name, point, _with_its_part(space, name, particles))
+    return {name: found[name] for name in NAMES if name in found}
+
+
+def _with_its_part(space: SearchSpace, name: str, particles: np.ndarray) -> np.ndarray:
+    """A part's parameters mean nothing in the particles that lack it."""
+    values = space.values(particles)
+    for strength, *others in PARTS.values():
+        if name in (strength, *others) and strength in values:
+            return particles[values[strength] > 0]
+    return particles
+
+
+def _estimate(space: SearchSpace, name: str, point: np.ndarray, particles: np.ndarray) -> Estimate:
+    best, drawn = space.values(point)[name][0], space.values(particles)[name]
+    ends = np.quantile(drawn, _TAILS)
+    margin = _SYSTEMATIC.get(name, 0.0)
+    low = best - math.hypot(max(best - ends[0], 0), margin)
+    high = best + math.hypot(max(ends[1] - best, 0), margin)
+
+    # A few particles at an edge are the tail of the posterior; many mean that it goes on beyond.
+    room = space.prior.room(particles, list(space.coordinates).index(name))
+    is_open = np.quantile(room, 0.025, axis=0) < _AT_EDGE * (high - low)
+    is_open[0] &= name in _SCALES  # a spread of 0 dB is a value like any other
+    bounds = [
+        None if is_open[side] else float(in_own_units(name, end))
+        for side, end in enumerate((low, high))
+    ]
+    if is_open.any() or (name in _SCALES and high - low > math.log(WIDEST_RATIO)):
+        return Estimate(None, bounds[0], bounds[1], "unidentified")
+    return Estimate(float(in_own_units(name, best)), bounds[0], bounds[1], "fitted")
