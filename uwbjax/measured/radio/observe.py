@@ -16,6 +16,7 @@ from uwbjax.measured.radio.recording import FrequencyGrid, grid_of, record
 from uwbjax.model.channel import Channel
 from uwbjax.model.instrument import Instrument
 from uwbjax.numerics.runtime import devices
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.numerics.sampling.random import Counter
 from uwbjax.simulate.process.truncation import truncation_of
 
@@ -24,6 +25,7 @@ BATCH = 256  # records that are ranked together; fixed, so that a record does no
 _LOST_ENERGY = 1e-5
 
 
+@standard_settings
 def observe(key: Array, channel: Channel, instrument: Instrument, count: int) -> Measurements:
     """Records of independent positions of a channel, as an instrument would measure them.
 

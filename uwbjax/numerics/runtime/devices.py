@@ -11,6 +11,7 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.numerics.runtime.memory import free_memory
+from uwbjax.numerics.runtime.settings import standard_promotion
 
 
 def local() -> list[jax.Device]:
@@ -100,7 +101,7 @@ def _as_the_caller(function: Callable[..., Any]) -> Callable[..., Any]:
     x64, device = jax.enable_x64.value, jax.default_device.value
 
     def call(*given: Any) -> Any:
-        with jax.enable_x64(x64), jax.default_device(device):
+        with jax.enable_x64(x64), jax.default_device(device), standard_promotion():
             return function(*given)
 
     return call

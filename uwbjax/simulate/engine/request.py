@@ -43,8 +43,11 @@ class Request(NamedTuple):
         devices.check_floats(size, f"{self.count} realizations", "Draw them in parts, with start=.")
 
     def is_traced(self, *others: Any) -> bool:
-        """Whether this runs under jit, vmap or grad. Under jit, even a new array is a tracer."""
-        return is_traced(self, others, jnp.zeros(()))
+        """Whether this runs under jit, vmap, grad or shard_map.
+
+        Under jit, even a new array is a tracer. A mesh is still set only inside a transformation.
+        """
+        return is_traced(self, others, jnp.zeros(())) or not jax.sharding.get_abstract_mesh().empty
 
 
 def _is_whole(value: Any) -> bool:

@@ -9,7 +9,7 @@ from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
 from uwbjax.numerics.runtime import devices
 from uwbjax.numerics.runtime.padding import round_up
-from uwbjax.numerics.runtime.settings import standard_promotion
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.numerics.sampling import nufft, turns
 from uwbjax.simulate.engine.dispatch import collect
 from uwbjax.simulate.engine.request import Request
@@ -22,7 +22,7 @@ _CELLS_PER_RAY = 6  # a matrix product costs as much for these as the direct sum
 _LARGEST_MATRIX = 2**25
 
 
-@standard_promotion
+@standard_settings
 def frequency_response(
     key: Array,
     channel: Channel,

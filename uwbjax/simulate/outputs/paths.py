@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Inexact, Int
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
 from uwbjax.numerics.runtime.padding import round_up
-from uwbjax.numerics.runtime.settings import standard_promotion
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.numerics.sampling import turns
 from uwbjax.numerics.sampling.loops import LANES
 from uwbjax.simulate.engine.dispatch import collect, collect_packed
@@ -50,12 +50,12 @@ class Paths(eqx.Module):
     cluster: Int[Array, "*rows width"] | None = None
 
     @property
-    @standard_promotion
+    @standard_settings
     def mask(self) -> Array:
         """True for a path and False for padding."""
         return jnp.arange(self.delay.shape[-1]) < self.count[..., None]
 
-    @standard_promotion
+    @standard_settings
     def sorted(self) -> Self:
         """The same paths in order of delay."""
         order = jnp.argsort(jnp.where(self.mask, self.delay, jnp.inf), axis=-1)
@@ -64,7 +64,7 @@ class Paths(eqx.Module):
         )
         return type(self)(delay, gain, self.count, cluster)
 
-    @standard_promotion
+    @standard_settings
     def to_sionna(self, carrier: float = 0.0) -> tuple[Array, Array]:
         """The paths as the channel impulse response that Sionna takes.
 
@@ -102,7 +102,7 @@ class PackedPaths(NamedTuple):
     counts: Int[Array, " rows"]
 
 
-@standard_promotion
+@standard_settings
 def paths(
     key: Array,
     channel: Channel,
@@ -169,7 +169,7 @@ def realization(
     return jax.tree.map(lambda values: values[0], drawn)
 
 
-@standard_promotion
+@standard_settings
 def packed_paths(
     key: Array, channel: Channel, count: int, *, lost_energy: float = 1e-4, start: int = 0
 ) -> PackedPaths:
@@ -198,7 +198,7 @@ def packed_paths(
     return PackedPaths(delay, gain, counts)
 
 
-@standard_promotion
+@standard_settings
 def packed_clusters(
     key: Array, channel: Channel, count: int, *, lost_energy: float = 1e-4, start: int = 0
 ) -> Int[Array, " paths"]:
@@ -208,7 +208,7 @@ def packed_clusters(
     return cluster
 
 
-@standard_promotion
+@standard_settings
 def path_counts(
     key: Array, channel: Channel, count: int, *, lost_energy: float = 1e-4, start: int = 0
 ) -> Int[Array, " count"]:

@@ -8,7 +8,7 @@ from scipy.signal import firwin
 
 from uwbjax.model.channel import Channel
 from uwbjax.numerics.runtime import devices
-from uwbjax.numerics.runtime.settings import standard_promotion
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.simulate.engine.dispatch import collect
 from uwbjax.simulate.engine.request import Request
 from uwbjax.simulate.outputs.axes import tap_count
@@ -19,7 +19,7 @@ from uwbjax.simulate.reductions import Bins, FilteredBins
 _REACH = 10  # taps on either side of the centre of the committee's filter
 
 
-@standard_promotion
+@standard_settings
 def taps(
     key: Array,
     channel: Channel,
@@ -60,7 +60,7 @@ def taps(
     return collect(Request(key, flag_rates(channel), count, start, truncation), bins)
 
 
-@standard_promotion
+@standard_settings
 def ieee3a_taps(
     key: Array,
     channel: Channel,

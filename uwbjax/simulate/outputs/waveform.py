@@ -13,7 +13,7 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
 from uwbjax.numerics.runtime import devices
-from uwbjax.numerics.runtime.settings import standard_promotion
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.numerics.sampling import nufft, turns
 from uwbjax.simulate.engine.dispatch import collect
 from uwbjax.simulate.engine.request import Request
@@ -24,7 +24,7 @@ from uwbjax.simulate.reductions import DelayGrid, Transform
 _KERNEL = nufft.Kernel(width=8, oversampling=2, degree=6)
 
 
-@standard_promotion
+@standard_settings
 def waveform(
     key: Array,
     channel: Channel,
@@ -87,7 +87,7 @@ def waveform(
     return collect(Request(key, channel, count, start, truncation), grid, receiver)
 
 
-@standard_promotion
+@standard_settings
 def bandlimited_taps(
     key: Array,
     channel: Channel,
