@@ -13,28 +13,28 @@ from uwbjax.measured.pdp.power import power_response
 from uwbjax.measured.pdp.summary import Summary, decibels, known_by_position
 from uwbjax.measured.statistics.intervals import Entry
 from uwbjax.measured.statistics.path_loss import PathLoss
-from uwbjax.measured.wording import UNITS, listed
+from uwbjax.measured.wording import UNITS, counted, listed
 from uwbjax.report import terminal
 from uwbjax.report.figure import panels
 from uwbjax.report.files import atomic_write
 from uwbjax.report.path_loss_plot import draw_path_loss
-from uwbjax.report.table_rows import ROWS, cell_text
+from uwbjax.report.table_rows import ROWS, cell_text, rounded
 
 _LABELS = {
     "rms_delay_spread_ns": "RMS delay spread [ns]",
     "threshold_db": "  its threshold under the peak [dB]",
-    "mean_excess_delay_ns": "mean excess delay [ns]",
-    "coherence_bandwidth_50_ghz": "coherence bandwidth at 0.5 [GHz]",
-    "coherence_bandwidth_90_ghz": "coherence bandwidth at 0.9 [GHz]",
-    "first_path_delay_ns": "first-path delay [ns]",
-    "first_path_power_db": "first-path power [dB]",
-    "first_path_to_peak_db": "  against the strongest tap [dB]",
+    "mean_excess_delay_ns": "Mean excess delay [ns]",
+    "coherence_bandwidth_50_ghz": "Coherence bandwidth at 0.5 [GHz]",
+    "coherence_bandwidth_90_ghz": "Coherence bandwidth at 0.9 [GHz]",
+    "first_path_delay_ns": "First-path delay [ns]",
+    "first_path_power_db": "First-path power [dB]",
+    "first_path_to_peak_db": "  relative to the peak [dB]",
     "rice_factor_db": "Rice factor of the strongest path [dB]",
-    "np_10db": "taps within 10 dB of the peak",
-    "np_85": "taps that hold 85 % of the energy",
-    "noise_floor_db": "noise floor of a tap [dB]",
-    "peak_to_noise_db": "peak to noise floor [dB]",
-    "mean_power_db": "mean power of the values [dB]",
+    "np_10db": "Taps within 10 dB of the peak (NP10dB)",
+    "np_85": "Taps with 85 % of the energy (NP85)",
+    "noise_floor_db": "Noise floor of a tap [dB]",
+    "peak_to_noise_db": "Peak-to-noise ratio [dB]",
+    "mean_power_db": "Mean power of the values [dB]",
 }
 _OF_CAMPAIGN = ROWS.keys() - _LABELS.keys()
 
@@ -43,29 +43,12 @@ def print_inspection(
     fields: dict[str, Any], entries: dict[str, Entry], files: list[str], notes: list[str]
 ) -> None:
     """Print the fields of `inspect`'s result."""
-    axis, unit = fields["axis"], UNITS[fields["domain"]]
-    step = "uneven steps" if axis["step"] is None else f"steps of {axis['step']:.6g} {unit}"
-    rows = [
-        ("files", f"{fields['files']:,}"),
-        ("records", f"{fields['records']:,}"),
-        ("independent positions", f"{fields['independent_records']:,}"),
-        ("values", "amplitude, with phase" if fields["has_phase"] else "power, with no phase"),
-        (
-            "band" if unit == "GHz" else "delays",
-            f"{axis['start']:.6g} to {axis['stop']:.6g} {unit}",
-        ),
-        ("points", f"{axis['points']:,}" + f", in {step}" * (axis["points"] > 1)),
-    ]
-    for name, label in (("resolution_ns", "delay resolution"), ("period_ns", "delays wrap at")):
-        if fields[name] is not None and unit == "GHz":
-            rows.append((label, f"{fields[name]:.4g} ns"))
-    terminal.say(f"Read {listed(files, 16)}")
-    terminal.table(("read", ""), rows)
+    terminal.say(_headline(fields, entries))
     figures = [
         (label, fields["figures"][n]) for n, label in _LABELS.items() if n in fields["figures"]
     ]
     terminal.table(
-        ("over positions", "median", "10 %", "90 %"),
+        ("Over positions", "Median", "10 %", "90 %"),
         (
             (label, *(found[k] if found["positions"] else "-" for k in ("median", "low", "high")))
             for label, found in figures
@@ -76,9 +59,37 @@ def print_inspection(
     if rows := [
         (row.title, cell_text(found)) for row, found in whole if found.estimate is not None
     ]:
-        terminal.table(("of the campaign", "estimate (95 % interval)"), rows)
+        terminal.table(("Of the campaign", "Estimate (95 % interval)"), rows)
+    terminal.table(("As read", ""), _as_read(fields))
+    terminal.say(f"Read {listed(files, 16)}")
     for note in notes:
         terminal.say(f"Note: {note}")
+
+
+def _headline(fields: dict[str, Any], entries: dict[str, Entry]) -> str:
+    positions = counted(fields["independent_records"], "independent position")
+    text = f"{counted(fields['records'], 'record')} at {positions}."
+    if (spread := entries["rms_delay_spread_ns"]).estimate is not None:
+        text += f" The median RMS delay spread is {rounded(spread)[0]} ns."
+    if (exponent := entries["path_loss_exponent"]).estimate is not None:
+        text += f" The path-loss exponent is {cell_text(exponent)}."
+    return text
+
+
+def _as_read(fields: dict[str, Any]) -> list[tuple[str, str]]:
+    axis, unit = fields["axis"], UNITS[fields["domain"]]
+    step = "uneven steps" if axis["step"] is None else f"steps of {axis['step']:.6g} {unit}"
+    span = f"{axis['start']:.6g} to {axis['stop']:.6g} {unit}"
+    rows = [
+        ("Files", f"{fields['files']:,}"),
+        ("Values", "amplitude, with phase" if fields["has_phase"] else "power, with no phase"),
+        ("Band" if unit == "GHz" else "Delays", span),
+        ("Points", f"{axis['points']:,}" + (f", in {step}" if axis["points"] > 1 else "")),
+    ]
+    for name, label in (("resolution_ns", "Delay resolution"), ("period_ns", "Unambiguous delay")):
+        if fields[name] is not None and unit == "GHz":
+            rows.append((label, f"{fields[name]:.4g} ns"))
+    return rows
 
 
 def write_records(path: Path, position: np.ndarray, figures: dict[str, np.ndarray]) -> None:
@@ -119,7 +130,7 @@ def _draw_spectrum(axes: Any, frequency: np.ndarray, power: np.ndarray, data: Me
     if len(power) > 1:
         axes.plot(frequency, decibels(power.mean(axis=0)), style, lw=1, label="mean of all records")
     is_baseband = data.domain == "delay" and np.iscomplexobj(data.values)
-    label = "frequency offset [GHz]" if is_baseband else "frequency [GHz]"
+    label = "Offset from the carrier [GHz]" if is_baseband else "Frequency [GHz]"
     axes.set(xlabel=label, ylabel="|H|² [dB]", title="Frequency response")
     axes.legend()
 
@@ -141,9 +152,9 @@ def _draw_profile(axes: Any, summary: Summary) -> None:
         axes.set_xlim(max(delay[0], -0.3 * late.max()), min(delay[-1], 1.6 * late.max()))
     axes.set_ylim(bottom=max(axes.get_ylim()[0] - 2, -depth), top=3)
     axes.set(
-        xlabel="delay from the first path [ns]",
-        ylabel="power over the peak [dB]",
-        title="Delay profile",
+        xlabel="Excess delay [ns]",
+        ylabel="Power relative to the peak [dB]",
+        title="Mean power delay profile",
     )
     axes.legend()
 
@@ -153,6 +164,6 @@ def _draw_spreads(axes: Any, summary: Summary, position: np.ndarray) -> None:
         axes.ecdf(spreads, marker="." if len(spreads) < 50 else "")
     axes.set(
         xlabel="RMS delay spread [ns]",
-        ylabel="empirical CDF over positions",
-        title="Delay spread",
+        ylabel="Empirical CDF over positions",
+        title="RMS delay spread",
     )

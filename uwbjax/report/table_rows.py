@@ -27,8 +27,15 @@ ROWS = {
     "cluster_decay": RowLabel("Cluster decay time", "ns", "Γ", r"\Gamma"),
     "ray_decay": RowLabel("Ray decay time", "ns", "γ", r"\gamma"),
     "cluster_count": RowLabel("Mean number of clusters", "", "L", r"\bar{L}"),
+    "dynamic_range_db": RowLabel("Dynamic range, median", "dB"),
     "cluster_fading_db": RowLabel("Cluster fading", "dB", "σc", r"\sigma_c"),
-    "ray_fading_db": RowLabel("Ray fading", "dB", "σr", r"\sigma_r"),
+    "ray_fading_db": RowLabel("Ray fading, lognormal part", "dB", "σr", r"\sigma_r"),
+    "direct_path_db": RowLabel("Direct path over all others, mean", "dB"),
+    "direct_path_std_db": RowLabel("Direct path, standard deviation", "dB"),
+    "tail_fraction": RowLabel("Diffuse tail, fraction of energy"),
+    "tail_decay": RowLabel("Diffuse tail, decay time", "ns"),
+    "delay_scale_spread": RowLabel("Delay scale, standard deviation", "Np"),
+    "held_out_auc": RowLabel("Misfit as held-out AUC (0.5 is none)"),
     "rms_delay_spread_ns": RowLabel("RMS delay spread, median", "ns"),
     "rms_delay_spread_std_ns": RowLabel("RMS delay spread, standard deviation", "ns"),
     "mean_excess_delay_ns": RowLabel("Mean excess delay, median", "ns"),
@@ -44,19 +51,23 @@ _MOST_DECIMALS = 6
 
 def cell_text(entry: Entry) -> str:
     """Such as "14.2 (13.1 to 15.4)"; empty if nothing is known."""
-    estimate, low, high = rounded(entry)
-    if low and high:
-        interval = f"{low} to {high}"
-    else:
-        interval = f"over {low}" if low else f"under {high}" if high else ""
+    estimate, interval = rounded(entry)[0], interval_text(entry)
     return f"{estimate} ({interval})" if estimate and interval else estimate or interval
 
 
+def interval_text(entry: Entry) -> str:
+    _, low, high = rounded(entry)
+    if low and high:
+        return f"{low} to {high}"
+    return f"over {low}" if low else f"under {high}" if high else ""
+
+
 def rounded(entry: Entry) -> list[str]:
-    """The estimate and its bounds, to the second digit of the nearer bound's distance."""
+    """The estimate and its bounds, to the second digit of the interval's width."""
     estimate, low, high = entry[:3]
-    if estimate is None or low is None or high is None or not low < estimate < high:
+    if estimate is None or low is None or high is None or not low < high:
         return ["" if value is None else f"{float(f'{value:.3g}'):g}" for value in entry[:3]]
-    margin = min(estimate - low, high - estimate)
+    # The interval of a rate can span a decade, and its lower end must not round to 0.
+    margin = min(high - low, 10 * low if low > 0 else math.inf)
     decimals = min(max(0, 1 - math.floor(math.log10(margin))), _MOST_DECIMALS)
     return [f"{value:z.{decimals}f}" for value in (estimate, low, high)]

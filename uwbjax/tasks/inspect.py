@@ -77,12 +77,12 @@ def _spread(values: np.ndarray, position: np.ndarray) -> dict[str, float]:
 
 def _method(data: Measurements, threshold_db: float | None, window: str) -> str:
     if not has_delay_profile(data):
-        lack = "too few points" if data.has_phase else "no phase"
-        return Caution(
-            f"The sweeps have {lack}, so they give no delay profile and no delay spread."
-        )
+        lack, remedy = "no phase", "Export the real and imaginary parts, if you have them"
+        if data.has_phase:
+            lack, remedy = "too few points", "Check data.axis, or measure more frequencies"
+        return Caution(f"The sweeps have {lack}, so they give no power delay profile. {remedy}.")
     taps = "all taps"
     if threshold_db is not None:
         taps = f"the taps within {threshold_db:g} dB of their record's peak and clear of its noise"
-    weighting = f", with the window {window!r} on each sweep" * (data.domain == "frequency")
-    return f"The figures count {taps}{weighting}."
+    weighting = f", with the window {window!r} on each sweep"
+    return f"The figures count {taps}{weighting if data.domain == 'frequency' else ''}."

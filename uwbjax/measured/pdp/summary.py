@@ -184,7 +184,10 @@ def _notes(
     notes: list[str] = []
     if threshold_db is None:
         notes.append(
-            Caution("With no threshold, noise counts as echoes and widens the delay spread.")
+            Caution(
+                "With no threshold, noise counts as echoes and widens the delay spread. Give "
+                f"threshold_db={THRESHOLD_DB:g} for figures to quote."
+            )
         )
     elif count := int(np.sum(figures["threshold_db"] < min(_LEAST_DEPTH_DB, threshold_db) - 1e-9)):
         shallow = counted(count, "record")
@@ -193,7 +196,10 @@ def _notes(
             f"In {shallow} the noise leaves less than {_LEAST_DEPTH_DB:g} dB under the peak, so "
             "their delay spreads come out too small."
         )
-        notes.append(Caution(note + f" In {lost:,} no tap stands clear of it." * bool(lost)))
+        if lost:
+            note += f" In {lost:,} no tap stands clear of it."
+        remedy = "Leave them out if they are many; inspect's records.csv gives each threshold_db."
+        notes.append(Caution(f"{note} {remedy}"))
     if turned:
         notes.append(
             f"In {counted(turned, 'record')} the response runs over the end of the delay axis into "

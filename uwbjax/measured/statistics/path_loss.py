@@ -108,7 +108,8 @@ def _against_distance(data: Measurements, power: ReceivedPower) -> PathLoss:
     if sign and data.gain != "calibrated":
         return _refused(f"{sign}, as with gain control or normalized records", data, notes)
     if sign:
-        notes += (Caution(f"The gain is said to be calibrated, yet {sign}. Check the path loss."),)
+        remedy = "Check the receiver's gain before you quote the path loss."
+        notes += (Caution(f"The gain is said to be calibrated, yet {sign}. {remedy}"),)
     elif data.gain is None:
         notes += ("The path loss takes the records' levels for path gain, antennas included.",)
     if is_lost.any():
@@ -116,7 +117,8 @@ def _against_distance(data: Measurements, power: ReceivedPower) -> PathLoss:
             Caution(
                 f"{counted(int(is_lost.sum()), 'position')} of {len(loss):,}, the nearest at "
                 f"{10 ** (log_distance[is_lost].min() / 10):.3g} m, are lost in the noise. The "
-                "path loss takes them as lower bounds, assuming lognormal shadowing."
+                "path loss takes them as lower bounds, assuming lognormal shadowing. Keep them "
+                "in: without them the exponent would come out too small."
             ),
         )
     elif not noise.any():
@@ -168,7 +170,8 @@ def _unusable_distances(data: Measurements, is_usable: np.ndarray) -> tuple[str,
     return (
         Caution(
             f"The path loss leaves out {counted(len(records), 'record')} whose distance is "
-            f"missing, zero or negative: {names}. All other figures use them."
+            f"missing, zero or negative: {names}. All other figures use them. Correct their "
+            "distances to include them."
         ),
     )
 
