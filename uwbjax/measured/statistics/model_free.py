@@ -76,5 +76,5 @@ def figures_from(data: Measurements, summary: Summary | None, window: str) -> Mo
     }
     figures |= {name: intervals.standard_deviation(values[of]) for name, of in _SCATTERS.items()}
     figures["late_decay_ns"] = late_decay(summary.profiles, data.position)
-    figures["nakagami_m"] = nakagami_m(summary.profiles, data.position)
+    figures["nakagami_m"] = nakagami_m(summary.profiles, data.position, data.device is not None)
     return ModelFree(figures, path_loss, notes)

@@ -13,9 +13,11 @@ _OVER_NOISE = 30  # a tap's mean power; nearer the noise, any tap fades as Rayle
 _FEWEST_TAPS = 4
 # Var(ln p - ln p') over the taps of two records. It is 3.3 for Rayleigh fading, and 0.5 at m = 4.5.
 _LEAST_CHANGE = 0.5
+# A chip samples each record at another fraction of a tap, which changes a static channel as much.
+_LEAST_CHANGE_OF_CHIP = 1.5
 
 
-def nakagami_m(profiles: Profiles, position: np.ndarray) -> Entry:
+def nakagami_m(profiles: Profiles, position: np.ndarray, is_chip: bool) -> Entry:
     """One m for all taps that stand clear of the noise.
 
     Over n points, ln(mean power) - mean(ln power) of a tap has the mean ψ(nm) - ln n - ψ(m).
@@ -27,7 +29,8 @@ def nakagami_m(profiles: Profiles, position: np.ndarray) -> Entry:
         return Entry(reason=f"it needs {FEWEST_POINTS} or more nearby points at a position")
     rows = rows[np.argsort(position[rows], kind="stable")]
     groups = np.split(rows, np.flatnonzero(np.diff(position[rows])) + 1)
-    found = [fading for group in groups if (fading := _fading(profiles, group)) is not None]
+    change = _LEAST_CHANGE_OF_CHIP if is_chip else _LEAST_CHANGE
+    found = [x for group in groups if (x := _fading(profiles, group, change)) is not None]
     if 2 * len(found) < len(groups):
         return Entry(
             reason="a position's records repeat one static channel, or are too noisy to show "
@@ -45,7 +48,7 @@ def nakagami_m(profiles: Profiles, position: np.ndarray) -> Entry:
     return intervals.mean(log_ratios).through(solve)
 
 
-def _fading(profiles: Profiles, rows: np.ndarray) -> tuple[float, int] | None:
+def _fading(profiles: Profiles, rows: np.ndarray, least_change: float) -> tuple[float, int] | None:
     """The taps' mean of ln(mean power) - mean(ln power) at one position, and its points."""
     power, first = profiles.power[rows], profiles.first[rows]
     depth = power.max(axis=1) * 10 ** (-THRESHOLD_DB / 10)
@@ -58,7 +61,7 @@ def _fading(profiles: Profiles, rows: np.ndarray) -> tuple[float, int] | None:
     level = np.log(power[:, np.minimum(mean[:-4], mean[4:]) > 1])
     if level.shape[1] < _FEWEST_TAPS:
         return None
-    level = level[np.append(True, np.diff(level, axis=0).var(axis=1) > _LEAST_CHANGE)]
+    level = level[np.append(True, np.diff(level, axis=0).var(axis=1) > least_change)]
     points, taps = level.shape
     if points < FEWEST_POINTS:
         return None
