@@ -49,6 +49,8 @@ nav:
   - index.md
   - Guides:
       - identification.md
+      - clusters.md
+      - table.md
       - files.md
       - channels.md
       - theory.md

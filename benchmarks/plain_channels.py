@@ -28,6 +28,10 @@ class Clustered(NamedTuple):
     ray_m: float = 1.0
 
     def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        return self.with_clusters(rng)[:2]
+
+    def with_clusters(self, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """The rays' delays and powers; the clusters' starts, and their mean powers there."""
         longest = DEPTH * self.cluster_decay
         later = rng.uniform(0, longest, rng.poisson(self.cluster_rate * longest))
         starts = np.append(0.0, later)
@@ -38,7 +42,8 @@ class Clustered(NamedTuple):
         lags = rng.random(len(cluster)) * spans[cluster] * (np.diff(cluster, prepend=-1) == 0)
         strength = np.exp(-starts / self.cluster_decay) * faded(rng, len(starts), self.cluster_db)
         mean = strength[cluster] * np.exp(-lags / self.ray_decay)
-        return starts[cluster] + lags, mean * faded(rng, len(lags), self.ray_db, self.ray_m)
+        power = mean * faded(rng, len(lags), self.ray_db, self.ray_m)
+        return starts[cluster] + lags, power, starts, strength
 
 
 class Unclustered(NamedTuple):

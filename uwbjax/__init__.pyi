@@ -2,6 +2,7 @@ from . import simulate as simulate
 from . import theory as theory
 from .errors import InputError as InputError
 from .errors import UwbWarning as UwbWarning
+from .fit.cluster_starts.find import find_clusters as find_clusters
 from .fit.identify import cluster_test as cluster_test
 from .fit.identify import identify as identify
 from .measured.conditioning.options import Conditioning as Conditioning

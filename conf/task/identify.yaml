@@ -13,6 +13,10 @@ method: auto  # auto, simulation, autocovariance or derpich_feick
 channel: {base: null}  # the family and what is known; by default nothing is
 free: null  # what to fit, such as [cluster_rate,ray_decay]; by default the method's usual set
 truth: null  # a preset or channel file to print beside the estimate
+by: null  # a label, such as folder or a column's name: each group gets a fit and a column of the table
+clusters: true  # find each position's cluster starts, for clusters.csv and the report
+show_positions: []  # draw these positions too, numbered as in clusters.csv
+figure_format: png  # pdf or svg, or a list, writes the figures in those as well
 
 conditioning:  # for method simulation; null is found from the data
   band: null  # [low, high] in GHz

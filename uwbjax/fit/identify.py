@@ -13,13 +13,16 @@ from uwbjax.errors import InputError, unknown
 from uwbjax.fit.autocovariance import problem
 from uwbjax.fit.autocovariance.estimator import RATE_AND_DECAY, closed_form
 from uwbjax.fit.cluster_test.decision import verdict_on
+from uwbjax.fit.groups import split_by, with_groups
 from uwbjax.fit.multistart import RATES_AND_DECAYS
 from uwbjax.fit.result import ClusterTest, Finding, Identification, Progress
 from uwbjax.fit.simulated_moments import search_space
 from uwbjax.fit.simulated_moments.estimator import by_simulation
+from uwbjax.fit.table import assemble_table, fitted_column
 from uwbjax.measured.conditioning.campaign import condition
 from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.measurements import Measurements
+from uwbjax.measured.statistics.model_free import model_free_figures
 from uwbjax.measured.wording import Caution
 from uwbjax.model.channel import Channel
 from uwbjax.provenance import provenance
@@ -54,8 +57,8 @@ def cluster_test(data: Measurements, *, conditioning: Conditioning | None = None
         >>> uwb.cluster_test(uwb.Measurements.from_frequency_response(f, h)).verdict
         'clusters'
     """
-    _check(data, conditioning)
-    with _own_settings():
+    check_arguments(data, conditioning)
+    with own_settings():
         return verdict_on(condition(data, conditioning or Conditioning()))
 
 
@@ -66,6 +69,7 @@ def identify(
     free: Iterable[str] | None = None,
     seed: int = 0,
     *,
+    by: str | None = None,
     conditioning: Conditioning | None = None,
     cache: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
@@ -85,6 +89,7 @@ def identify(
             `rice_spread_db`), `delay_scale_spread` and a diffuse tail (`tail_fraction`,
             `tail_decay`), each of which it keeps only if the data need it.
         seed: of the simulations.
+        by: a label of the records, such as "folder". Each of its groups is also fitted apart.
         conditioning: overrides of how simulation prepares the records.
         cache: a folder that keeps simulations for later processes. Within one they are kept anyway.
         progress: called with a stage's name and the fraction of the work done.
@@ -93,7 +98,8 @@ def identify(
         The `verdict`; the `parameters` by name, each with its `estimate`, its 95 % interval from
         `low` to `high`, and its `status`; the fitted `channel` and `instrument`; the `parts` that
         were kept; the test of the fit (`model_fits`) and the size of its misfit (`resemblance`);
-        and `warnings`. `to_dict()` gives the content of `result.json`.
+        the `statistics` that need no clusters, the `path_loss` and a paper's `table`; the results
+        of the `groups`; and `warnings`. `to_dict()` gives the content of `result.json`.
 
     Example:
         >>> f, truth = np.linspace(0, 0.8, 250), uwb.preset("set_c")
@@ -103,15 +109,34 @@ def identify(
         >>> decay.status, round(decay.estimate)
         ('fitted', 2)
     """
-    _check(data, conditioning)
+    check_arguments(data, conditioning, channel, seed)
     if method != "auto" and method not in _FITS:
         raise unknown("method", method, ["auto", *_FITS])
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**32:
-        raise InputError(f"seed must be a whole number from 0 to {2**32 - 1}; got {seed!r}.")
     channel = _checked_channel(channel)
     names = None if free is None else (free,) if isinstance(free, str) else tuple(free)
     options, report = conditioning or Conditioning(), progress or (lambda stage, done: None)
+    groups = split_by(data, by)
 
+    def identified(number: int, name: str, records: Measurements) -> Identification:
+        def report_part(stage: str, done: float) -> None:
+            report(f"{name}: {stage}" if number else stage, (number + done) / (1 + len(groups)))
+
+        return _identify(records, method, channel, names, seed, options, cache, report_part)
+
+    whole = identified(0, "", data)
+    return whole if by is None else with_groups(whole, by, groups, identified)
+
+
+def _identify(
+    data: Measurements,
+    method: str,
+    channel: Channel | None,
+    names: tuple[str, ...] | None,
+    seed: int,
+    options: Conditioning,
+    cache: str | os.PathLike[str] | None,
+    report: Progress,
+) -> Identification:
     def run(method: str) -> Finding:
         # Another stream than the seed's own, from which the campaign may have been simulated.
         key = jax.random.fold_in(jax.random.key(np.uint32(seed), impl="threefry2x32"), 1)
@@ -124,13 +149,15 @@ def identify(
             )
         return closed_form(*given, as_in_paper=method == "derpich_feick")
 
-    with _own_settings():
+    with own_settings():
         if method == "auto":
             method, found = _automatic(run, _obstacle(data, channel, names, options), names)
         else:
             found = run(method)
         calibration = {} if options.calibration is None else options.calibration.sources
         origin = provenance(int(seed), data.sources | calibration)
+    figures = model_free_figures(data)
+    remarks = (*data.notes, *figures.notes)
     return Identification(
         method=method,
         records=data.records,
@@ -146,21 +173,26 @@ def identify(
         checks=found.checks,
         conditioning=found.conditioning,
         warnings=(
-            *(n for n in data.notes if isinstance(n, Caution)),
             *found.warnings,
             *found.test.warnings,
+            *(n for n in remarks if isinstance(n, Caution)),
         ),
-        notes=(*found.notes, *(n for n in data.notes if not isinstance(n, Caution))),
+        notes=(*found.notes, *(n for n in remarks if not isinstance(n, Caution))),
         instrument=found.instrument,
         parts=found.parts,
         resemblance=found.resemblance,
+        statistics=figures.entries(),
+        path_loss=None if data.distance is None else figures.path_loss,
+        table=assemble_table([fitted_column(data, figures, found)]),
+        groups={},
+        _options=options,
         _curves=found.curves,
         _provenance=origin,
     )
 
 
 @contextmanager
-def _own_settings() -> Iterator[None]:
+def own_settings() -> Iterator[None]:
     """The answer must not depend on the caller's precision, promotion rules or mesh."""
     promotion = jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard")
     with jax.enable_x64(False), promotion[0], promotion[1], jax.set_mesh(None):
@@ -210,18 +242,25 @@ def _obstacle(
     return next((obstacle for obstacle, applies in obstacles.items() if applies), None)
 
 
-def _check(data: Measurements, conditioning: Conditioning | None) -> None:
+def check_arguments(
+    data: Measurements,
+    conditioning: Conditioning | None,
+    channel: Channel | None = None,
+    seed: int = 0,
+) -> None:
     if not isinstance(data, Measurements):
         raise InputError(f"data must be Measurements, as uwbjax.load gives; got {type(data)}.")
     if not isinstance(conditioning, Conditioning | None):
         raise InputError(f"conditioning must be a Conditioning; got {conditioning!r}.")
+    if not isinstance(channel, Channel | None) or any(map(np.ndim, jax.tree.leaves(channel))):
+        raise InputError(f"channel must be one Channel, such as preset('cm3'); got {channel!r}.")
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**32:
+        raise InputError(f"seed must be a whole number from 0 to {2**32 - 1}; got {seed!r}.")
 
 
 def _checked_channel(channel: Channel | None) -> Channel | None:
     if channel is None:
         return None
-    if not isinstance(channel, Channel) or any(map(np.ndim, jax.tree.leaves(channel))):
-        raise InputError(f"channel must be one Channel, such as preset('cm3'); got {channel!r}.")
     if others := set(channel.extensions) - set(_EXTENSIONS):
         raise InputError(
             f"identify cannot fit a channel with {min(others)}. Give a plain one, or none."

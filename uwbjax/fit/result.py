@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.radio.file import instrument_mapping
+from uwbjax.measured.statistics.intervals import Entry
+from uwbjax.measured.statistics.path_loss import PathLoss
 from uwbjax.model.channel import Channel
 from uwbjax.model.instrument import Instrument
 from uwbjax.model.mapping import to_mapping
@@ -88,6 +91,33 @@ class Curve(NamedTuple):
     high: np.ndarray | None = None
 
 
+class Column(NamedTuple):
+    """Of a `Table`. A preset has no counts and no verdict."""
+
+    name: str
+    kind: str  # "campaign", "group" or "preset"
+    entries: dict[str, Entry]  # by the name of their row
+    positions: int | None = None
+    records: int | None = None
+    verdict: str | None = None
+    model_fits: bool | None = None
+    ray_fading: str | None = None  # its distribution, in words
+    nearest: tuple[str, ...] = ()  # a preset of each standard
+    path_loss: PathLoss | None = None  # for its plot
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {name: value for name, value in self._asdict().items() if name != "path_loss"}
+        return fields | {"entries": {name: x._asdict() for name, x in self.entries.items()}}
+
+
+class Table(NamedTuple):
+    """What a measurement paper reports: the campaign, its groups, and the nearest presets."""
+
+    by: str | None  # the label that makes the groups
+    columns: tuple[Column, ...]
+    notes: tuple[str, ...]
+
+
 class Finding(NamedTuple):
     """The part of an identification that a method supplies."""
 
@@ -119,6 +149,12 @@ class Identification:
         parts: a `Part` for each of "direct_path", "delay_scale_spread" and "diffuse_tail" that
             was open to the fit; None if there was no fit by simulation.
         resemblance: the size of the misfit, as a `Resemblance`; None likewise.
+        statistics: the figures that need no clusters, such as "rms_delay_spread_ns". Each has an
+            `estimate`, `low` and `high`, and the `reason` for any that is None.
+        path_loss: its `at_1m_db`, `exponent`, `shadowing_db` and `frequency_exponent`, likewise;
+            None if the records have no distances.
+        table: all of these as a paper reports them, with a column for each group of `by`.
+        groups: the result of each group that had enough positions for a fit, by its label.
         verdict: "clusters", "no_clusters" or "inconclusive"; `explanation` gives the grounds.
         positions_needed: if inconclusive, about how many would settle it, where that is known.
         p_value: of the test against a channel without clusters; None if it could not be made.
@@ -148,16 +184,32 @@ class Identification:
     instrument: Instrument
     parts: dict[str, Part] | None
     resemblance: Resemblance | None
+    statistics: dict[str, Entry]
+    path_loss: PathLoss | None = field(repr=False)
+    table: Table = field(repr=False)
+    groups: dict[str, "Identification"] = field(repr=False)
+    _options: Conditioning = field(repr=False)
     _curves: tuple[Curve, ...] = field(repr=False)
     _provenance: dict[str, Any] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
-        hidden = ("warnings", "_curves", "_provenance")
-        fields = {name: value for name, value in vars(self).items() if name not in hidden}
+        fields = self._own_fields()
+        del fields["warnings"]
+        fields["instrument"] = instrument_mapping(self.instrument)
+        columns = [column.to_dict() for column in self.table.columns]
+        fields["table"] = self.table._asdict() | {"columns": columns}
+        fields["groups"] = {name: group._own_fields() for name, group in self.groups.items()}
+        return result_document("identify", fields, self.warnings, self._provenance)
+
+    def _own_fields(self) -> dict[str, Any]:
+        """Those that each group has too."""
+        shared = ("instrument", "table", "groups")
+        fields = {k: x for k, x in vars(self).items() if k not in shared and not k.startswith("_")}
         fields["parameters"] = {name: asdict(value) for name, value in self.parameters.items()}
         fields["parts"] = self.parts and {name: asdict(part) for name, part in self.parts.items()}
         fields["resemblance"] = self.resemblance and asdict(self.resemblance)
-        fields["instrument"] = instrument_mapping(self.instrument)
         fields["channel"] = to_mapping(self.channel)
-        return result_document("identify", fields, self.warnings, self._provenance)
+        fields["statistics"] = {name: entry._asdict() for name, entry in self.statistics.items()}
+        fields["path_loss"] = self.path_loss and self.path_loss.to_dict()
+        return fields

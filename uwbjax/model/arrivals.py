@@ -13,6 +13,10 @@ class Arrivals(Parameters):
     def transform(self, rate: Number, s: Number) -> Number:
         """E Σ exp(-s·lag) over the rays after the first; `s` [1/ns] may be complex."""
 
+    def mean_rate(self, rate: Number) -> Number:
+        """One over the mean inter-arrival time [1/ns], given the channel's `ray_rate`."""
+        return rate
+
 
 class Poisson(Arrivals):
     """Poisson ray arrivals, as in the Saleh-Valenzuela model. This is the default.
@@ -52,6 +56,9 @@ class MixedPoisson(Arrivals):
         mean_rate = self.probability * self.rate + (1 - self.probability) * rate
         mixing_rate = self.rate + rate - mean_rate
         return (mean_rate * s + self.rate * rate) / (s * (s + mixing_rate))
+
+    def mean_rate(self, rate: Number) -> Number:
+        return 1 / (self.probability / self.rate + (1 - self.probability) / rate)
 
 
 class Regular(Arrivals):

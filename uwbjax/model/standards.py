@@ -99,6 +99,11 @@ def ieee4a(number: int, distance: float | None = None, bandwidth: float | None =
     return attenuated(channel, loss + 10 * exponent * math.log10(distance), shadowing_db)
 
 
+def ieee4a_path_loss(number: int) -> tuple[float, ...]:
+    """The loss at 1 m [dB], its exponent, the shadowing [dB] and κ of 802.15.4a's CM`number`."""
+    return _4A[number][:4]
+
+
 def ieee6_cm3(room: str, distance: float | None = None) -> Channel:
     """802.15.6 along the body: of mean energy 1, or with the loss over `distance` [m]."""
     db = 5.02

@@ -1,14 +1,14 @@
-"""Measured statistics beside the fitted channel's."""
+"""Measured statistics beside the fitted channel's, and the path loss."""
 
-import csv
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from uwbjax.fit.result import Curve, Identification
+from uwbjax.fit.result import Curve, Identification, Table
 from uwbjax.report.figure import panels
-from uwbjax.report.files import atomic_write
+from uwbjax.report.path_loss_plot import draw_path_loss
 
 
 class _Panel(NamedTuple):
@@ -19,44 +19,45 @@ class _Panel(NamedTuple):
     log_x: bool = False
 
 
-_SEPARATION, _SHARE = "Frequency separation [GHz]", "Share of positions up to here"
+_SEPARATION, _CDF = "Frequency separation [GHz]", "Empirical CDF over positions"
+_PROFILE = "Mean power delay profile"
 _PANELS = {
     "autocovariance": _Panel(
-        "Autocovariance of |H|²", _SEPARATION, "Over the squared mean", log_x=True
+        "Autocovariance of |H|²", _SEPARATION, "Autocovariance / squared mean", log_x=True
     ),
-    "delay_profile": _Panel("Mean delay profile", "Delay [ns]", "Power of a tap [dB]", in_db=True),
-    "aligned_profile": _Panel(
-        "Mean delay profile",
-        "Delay after the first path [ns]",
-        "Share of the energy [dB]",
-        in_db=True,
-    ),
+    "delay_profile": _Panel(_PROFILE, "Delay [ns]", "Power of a tap [dB]", in_db=True),
+    "aligned_profile": _Panel(_PROFILE, "Excess delay [ns]", "Normalized power [dB]", in_db=True),
     "response_autocovariance": _Panel(
-        "Autocovariance of H", _SEPARATION, "Squared size, over that at 0", log_x=True
+        "Autocovariance of H", _SEPARATION, "Squared correlation", log_x=True
     ),
-    "rms_delay_spread": _Panel("RMS delay spread", "RMS delay spread [ns]", _SHARE),
-    "strong_paths": _Panel("Strong paths", "Peaks within 10 dB of the strongest", _SHARE),
+    "rms_delay_spread": _Panel("RMS delay spread", "RMS delay spread [ns]", _CDF),
+    "strong_paths": _Panel("Strong paths", "Peaks within 10 dB of the strongest", _CDF),
 }
 _DEPTH_DB = 60
 
 
-def plot(path: Path, result: Identification) -> None:
+def plot_fit(path: Path, result: Identification, formats: Sequence[str]) -> Path:
     curves = result._curves
     columns = min(2, len(curves))
-    with panels(path, columns, len(curves) // columns) as axes:
+    with panels(path, columns, len(curves) // columns, formats) as axes:
         for axis, curve in zip(axes, curves, strict=True):
             _draw(axis, curve)
         axes[0].legend()
+    return path
 
 
-def write_curves(path: Path, result: Identification) -> None:
-    """The plotted numbers, linear, with a row for each point."""
-    with atomic_write(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-        table = csv.writer(file)
-        table.writerow(["curve", *Curve._fields[1:]])
-        for name, *columns in result._curves:
-            for row in range(len(columns[0])):  # type: ignore[arg-type]
-                table.writerow([name, *("" if x is None else f"{x[row]:.7g}" for x in columns)])
+def plot_path_loss(path: Path, table: Table, formats: Sequence[str]) -> Path | None:
+    """Each group's line, or with none the campaign's. None if no line was fitted."""
+    losses = {
+        column.name if column.kind == "group" else "": column.path_loss
+        for column in table.columns
+        if column.path_loss is not None and column.path_loss.points is not None
+    }
+    if not losses:
+        return None
+    with panels(path, formats=formats) as (axes,):
+        draw_path_loss(axes, {name: loss for name, loss in losses.items() if name} or losses)
+    return path
 
 
 def _draw(axis: Any, curve: Curve) -> None:
@@ -75,7 +76,7 @@ def _draw(axis: Any, curve: Curve) -> None:
         axis.fill_between(
             curve.x, *band, color="tab:orange", alpha=0.25, linewidth=0, label="95 % band"
         )
-    title = panel.title + ", of the autocorrelation" * curve.name.startswith("lag_")
+    title = panel.title + (", of the autocorrelation" if curve.name.startswith("lag_") else "")
     axis.set(title=title, xlabel=panel.x, ylabel=panel.y, xscale="log" if panel.log_x else "linear")
     if panel.in_db:
         _frame(axis, curve.x, shown(curve.measured))

@@ -103,7 +103,7 @@ def test_the_command_gives_the_same_result_and_files_that_lead_on(field, result,
 
     page = (run.folder / "report.html").read_text(encoding="utf-8")
     assert "&lt;img src=x&gt; &amp; (1).npz" in page
-    assert page.count("<img") == page.count('src="data:image/png') == 1
+    assert page.count("<img") == page.count('src="data:image/png') == 2
     assert "http" not in page.replace("http-equiv", "").split("base64")[0]
 
     fitted = tmp_path / "fitted.yaml"

@@ -36,6 +36,7 @@ class ConditionedData(NamedTuple):
     profiles: AlignedPDPs
     record: np.ndarray  # [profiles]: the number of each one's record
     position: np.ndarray  # [profiles]; the parts of a split band count as repeats
+    origin: np.ndarray  # [profiles] the delay [ns] of each one's tap 0, on its record's axis
     instrument: Instrument  # as estimated; it gives records like the campaign's
     # What a simulation needs to give the same profiles. Their taps are no more than a profile
     # takes, and lack whatever conditioning has removed.
@@ -90,7 +91,9 @@ def condition(data: Measurements, options: Conditioning) -> ConditionedData:
     profiles = AlignedPDPs(*(part[is_detected] for part in every))
     record = np.repeat(np.arange(data.records), parts)[is_detected]
 
-    first_path = _first_paths(receiver, profiles, data)
+    period = receiver.taps * receiver.spacing
+    first_path = _first_paths(receiver, profiles, data, lead=period / 8)
+    origin = _first_paths(receiver, profiles, data, lead=_LEAD * receiver.resolution)
     instrument = _completed(front, data, sample, _snr_db(receiver, every), first_path)
     short = _shortened(receiver)
     spread = typical_spread(receiver, profiles.power)
@@ -109,7 +112,17 @@ def condition(data: Measurements, options: Conditioning) -> ConditionedData:
     equivalent = _equivalent(instrument, short, _snr_db(short, every), largest)
     position = data.position[record]
     return ConditionedData(
-        profiles, record, position, instrument, equivalent, short, largest, spread, report, notes
+        profiles,
+        record,
+        position,
+        np.zeros(len(record)) if origin is None else origin,
+        instrument,
+        equivalent,
+        short,
+        largest,
+        spread,
+        report,
+        notes,
     )
 
 
@@ -218,16 +231,16 @@ def _leading_edge(receiver: Receiver) -> float:
 
 
 def _first_paths(
-    receiver: Receiver, profiles: AlignedPDPs, data: Measurements
+    receiver: Receiver, profiles: AlignedPDPs, data: Measurements, lead: float
 ) -> np.ndarray | None:
-    """[ns] on the records' own axis of delay, if they have one."""
+    """[ns] on the records' own axis of delay, if they have one. They may precede it by `lead`."""
     if receiver.magnitude_only or not receiver.align:
         return None
     period, start = receiver.taps * receiver.spacing, 0.0
     if data.domain == "delay":
         start = data.axis[0]
     first = np.asarray(profiles.first_path, float) - (0 if receiver.is_transformed else start)
-    return start + (first + period / 8) % period - period / 8  # an edge may precede the start
+    return start + (first + lead) % period - lead
 
 
 def _snr_db(receiver: Receiver, profiles: AlignedPDPs) -> np.ndarray:

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+import uwbjax as uwb
+from benchmarks.table import preset_delays
+from uwbjax.fit.groups import split_by
+from uwbjax.fit.result import ClusterTest, Estimate, Finding
+from uwbjax.fit.table import PRESET_DELAYS, assemble_table, fitted_column
+from uwbjax.measured.statistics.model_free import model_free_figures
+
+UNKNOWN = Estimate(None, None, None, "unidentified")
+FITTED = {
+    "cluster_rate": Estimate(0.05, 0.04, 0.07, "fitted"),
+    "ray_rate": Estimate(None, 1.5, None, "unidentified"),
+    "cluster_decay": Estimate(20.0, 18.0, 22.0, "fitted"),
+    "ray_decay": Estimate(5.0, None, None, "given"),
+    "rice_factor_db": Estimate(40.0, 39.0, 41.0, "fitted"),
+}
+
+
+@pytest.fixture(scope="module")
+def column(field):
+    data = field("cm3", 60)
+    figures = model_free_figures(data)
+
+    def of(verdict="clusters", parameters=FITTED, **more):
+        test = ClusterTest(verdict, None, "")
+        found = Finding(uwb.preset("cm3"), None, parameters, test, (), (), **more)
+        return fitted_column(data, figures, found)
+
+    return of
+
+
+def test_the_number_of_clusters_is_that_of_drawn_ones_within_the_dynamic_range(column):
+    found = column(conditioning={"dynamic_range_db": 25.0}).entries["cluster_count"]
+    starts = np.random.default_rng(0).exponential(1 / 0.05, (4000, 40)).cumsum(axis=1)
+    counts = 1 + np.sum(10 * np.log10(np.exp(-starts / 20)) > -25, axis=1)
+    assert found.estimate == pytest.approx(counts.mean(), abs=4 * counts.std() / 4000**0.5)
+    assert found.low < found.estimate < found.high
+
+
+def test_a_row_says_why_it_is_missing_or_doubtful(column):
+    entries = column().entries
+    assert entries["ray_rate"] == (None, 1.5, None, "the data do not determine it")
+    assert "given" in entries["ray_decay"].reason and entries["cluster_rate"].reason is None
+    assert "no distances" in entries["path_loss_exponent"].reason
+    assert entries["direct_path_db"].estimate == 40 > entries["rice_factor_db"].high
+    assert "not established" in column("inconclusive").entries["cluster_count"].reason
+    far = column(parameters=dict.fromkeys(FITTED, UNKNOWN), model_fits=False)
+    assert "too far" in far.entries["cluster_count"].reason and far.ray_fading is None
+    none = column("no_clusters", FITTED | {"cluster_rate": Estimate(0.0, 0.0, None, "fitted")})
+    assert [none.entries[x].estimate for x in ("cluster_count", "cluster_decay")] == [1, None]
+
+
+def test_the_nearest_preset_to_cm3_is_cm3(column):
+    measured, cm3, other = assemble_table([column()]).columns
+    assert measured.nearest == (cm3.name, other.name) and cm3.name == "cm3"
+    assert (cm3.entries["cluster_decay"].estimate, cm3.ray_fading) == (14, "lognormal")
+    assert other.entries["path_loss_exponent"].estimate > 1
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("standard", PRESET_DELAYS)
+def test_the_presets_delay_figures_are_those_of_their_realizations(standard):
+    for name, listed in PRESET_DELAYS[standard].items():
+        for value, drawn in zip(listed, preset_delays(name, 500), strict=True):
+            assert abs(value - drawn.estimate) < drawn.high - drawn.low, name
+
+
+def test_groups_keep_their_order_and_a_bad_label_is_named():
+    labels = {"room": ["b", "a", "", "b"] * 8, "number": np.arange(32)}
+    power = np.random.default_rng(0).random((32, 4))
+    data = uwb.Measurements.from_power_delay(np.arange(4), power, labels=labels)
+    sizes = {name: group.records for name, group in split_by(data, "room").items()}
+    assert list(sizes.items()) == [("b", 16), ("a", 8), ("(no label)", 8)]
+    for by, cause in [("Room", "Did you mean 'room'"), ("number", "32 values"), ([], "Unknown")]:
+        with pytest.raises(uwb.InputError, match=cause):
+            uwb.identify(data, by=by)
