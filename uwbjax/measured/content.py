@@ -53,7 +53,10 @@ class Table:
     place: str  # such as "line 12"
     has_header: bool = True
     corner: str = ""  # the text in the first cell of a table with no header
-    places: Mapping[Variable, int] = field(default_factory=dict)  # if empty columns were dropped
+    places: Mapping[Variable, int] = field(default_factory=dict)  # where they are not 0, 1, 2, ...
+    title: str = ""  # the line above a table with no header, or the name of its sheet
+    short_rows: tuple[int, ...] = ()  # the lines left out; a fault unless rows are records
+    fault: str = ""  # what is amiss with the first of them
 
     @property
     def size(self) -> int:

@@ -94,7 +94,7 @@ def _checked(name: str, value: Any) -> Any:
         need(name == "start" or value != 0, "other than 0")
         return float(value)
     if name in ("carrier", "bandwidth"):
-        need(isinstance(value, numbers.Real) and 0 < value < _HIGHEST, "a number, in GHz")
+        need(isinstance(value, numbers.Real) and 0 < float(value) < _HIGHEST, "a number, in GHz")
         return float(value)
     if name == "taps":
         is_slice = isinstance(value, slice | range)

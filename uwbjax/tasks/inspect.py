@@ -11,6 +11,7 @@ from uwbjax.measured.grid import is_even
 from uwbjax.measured.loading.load import load
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.pdp import transforms
+from uwbjax.measured.pdp.plausibility import misread_notes
 from uwbjax.measured.pdp.summary import decibels, has_delay_profile, known_by_position, summarize
 from uwbjax.measured.statistics.model_free import figures_from
 from uwbjax.measured.wording import Caution
@@ -35,7 +36,7 @@ def run(config: Config, folder: Path) -> Outcome:
         "mean_power_db": decibels(power / len(data.axis))
     }
     found = figures_from(data, summary, window)
-    notes = [*data.notes, *found.notes, _method(data, threshold_db, window)]
+    notes = [*data.notes, *misread_notes(data, summary), *found.notes, _method(data, threshold_db, window)]
     fields = {
         "files": len(data.sources),
         "records": data.records,

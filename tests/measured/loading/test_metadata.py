@@ -116,3 +116,18 @@ def test_a_selection_keeps_what_belongs_to_its_records():
             data.select(wrong)
     with pytest.raises(InputError, match="one for each of 1 record"):
         Measurements.from_power_delay([0, 1], [1, 2], distance=[1, 2])
+
+
+def test_rows_are_matched_by_a_column_that_the_records_have(write):
+    records = {"cir": np.eye(3, 20) + 0.1, "link": [7, 5, 7]}
+    table = write("m.json", '[{"link": "05", "distance": 2}, {"link": 7, "distance": 3}]')
+    data = load(records, step=1, metadata=table)
+    assert data.distance.tolist() == [3, 2, 3]
+
+
+def test_distances_from_the_coordinates_in_linked_tables(shared):
+    folder = shared / "data" / "warsaw-dw1000"
+    tables = [folder / f"{name}.csv" for name in ("labels", "pairs", "anchors", "tags")]
+    data = load(folder / "los" / "1.log", metadata=tables, distance="coordinates")
+    assert data.distance[0] == pytest.approx(np.hypot(7.87 - 7.76, 8.1 - 5.61))
+    assert data.labels["label"][0] == "LOS"

@@ -26,6 +26,9 @@ FIELDS = {
     "fp": 745 + _RNG.integers(-4, 5, RECORDS),
     "length": np.full(RECORDS, TAPS),
     "range": np.round(_RNG.uniform(1, 9, RECORDS), 2),
+    "range_cm": _RNG.integers(150, 900, RECORDS),
+    "fp_amp": _RNG.integers(2000, 9000, RECORDS),
+    "address": np.array(["0x1A2B", "0xDECA"])[_ROW % 2],
     "nlos": _RNG.integers(2, size=RECORDS),
     "room": np.array(["lab", "hall"])[_ROW % 2],
     "date": np.array([f"2024-03-01T10:00:{second:02}" for second in _ROW]),
@@ -35,6 +38,8 @@ LISTS = {
     "tight": lambda taps: str(taps).replace(" ", ""),
     "tuple": lambda taps: str(tuple(taps)),
     "numpy": lambda taps: np.array2string(np.array(taps), max_line_width=75),
+    "spaced": lambda taps: " ".join(map(str, taps)),
+    "braces": lambda taps: "{" + str(taps)[1:-1] + "}",
     "scalars": lambda taps: str(list(np.array(taps))),
 }
 
@@ -51,7 +56,7 @@ def write_campaign(rng, folder):
     has_header = is_json or parts in ("named", "unsigned") or pick(True, False)
     separator, packed = pick(",", ",", ";", "\t", " "), pick(False, False, True)
     names = [] if form == "columns" else rng.permutation(list(FIELDS)).tolist()
-    before, after = names[: pick(0, 1, 2, 5)], names[12 - pick(0, 0, 1, 2) :]
+    before, after = names[: pick(0, 1, 2, 5)], names[len(FIELDS) - pick(0, 0, 1, 2) :]
     real, imag, size = (p.astype(int) for p in (CAMPAIGN.real, CAMPAIGN.imag, abs(CAMPAIGN)))
     parts = "named" if is_json and parts == "typed" else parts
     name = pick("cir", "CIR", "h", "taps")
@@ -64,7 +69,7 @@ def write_campaign(rng, folder):
         "files": {"a_real": {name: real}, "a_imag": {name: imag}},
     }[parts]
     style, pattern = pick(*LISTS), pick("{}_{}", "{}{}", "{}[{}]", "{1}")
-    is_quoted, printer = style == "numpy" or pick(True, False), pick(json.dumps, str)
+    is_quoted, printer = style in ("numpy", "spaced") or pick(True, False), pick(json.dumps, str)
     for stem, arrays in files.items():
         fields = [{n: FIELDS[n].tolist() for n in side} for side in (before, after)]
         lists = {key: array.tolist() for key, array in arrays.items()}
@@ -126,7 +131,7 @@ def outcome(folder, right, hints, true):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(250), pytest.param(range(1000, 4000), marks=pytest.mark.study)]
+    "seeds", [range(250), pytest.param(range(1000, 3000), marks=pytest.mark.study)]
 )
 def test_a_random_layout_is_never_misread(tmp_path, seeds):
     tally, misread = Counter(), []

@@ -1,5 +1,7 @@
 """Raw accumulators of the DW1000 and DW3000."""
 
+from base64 import b64encode
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,6 +53,11 @@ SPELLINGS = {
         "id,cir\n" + "".join(f"{k},{d.hex()}\n" for k, d in enumerate(dumps))
     ),
     "in JSON": lambda dumps: "".join(f'{{"cir": "{d.hex()}"}}\n' for d in dumps),
+    "colons": lambda dumps: "\n".join(d.hex(":") for d in dumps),
+    "after a clock": lambda dumps: "\n".join(f"17.5 {d.hex()}" for d in dumps),
+    "base64": lambda dumps: "".join(f'{{"cir": "{b64encode(d).decode()}"}}\n' for d in dumps),
+    "Python's bytes": lambda dumps: "".join(f"{ {'cir': d} }\n" for d in dumps),
+    "a C array": lambda dumps: "".join(f"cir = {{{', '.join(map(hex, d))}}};\n" for d in dumps),
     "decimal bytes": lambda dumps: "".join(f"{list(d)}\n" for d in dumps),
 }
 
@@ -73,10 +80,18 @@ def test_dumps(write, spelling, device, length, size, piece):
     assert_array_equal(load(path, device=device, position="record", **hints).values, taps)
 
 
+@pytest.mark.parametrize(("form", "bits"), [("{:04X}", 16), ("0x{:06x}", 24), ("0x{:08x}", 32)])
+def test_registers_in_hex(write, form, bits):
+    taps = rings(2)
+    words = taps.view(float).astype(int) % 2**bits
+    text = "".join(" ".join(map(form.format, row)) + "\n" for row in words)
+    assert_array_equal(load(write("a.txt", text), device="dw3000").values, taps)
+
+
 def test_a_damaged_dump_is_refused(write, refused):
-    data = dump(rings(1)[0])
+    data, magnitudes = dump(rings(1)[0]), np.abs(rings(2)).astype("<u2").tobytes()
     assert "data.device=dw1000" in refused(write("a.bin", data))
-    for damaged in (data[:2001] + data[2002:], data[:-2], dump(rings(1)[0], 3)):
+    for damaged in (data[:2001] + data[2002:], data[:-2], dump(rings(1)[0], 3), magnitudes):
         assert "no whole accumulators" in refused(write("a.bin", damaged), device="dw1000")
     text = f"{data.hex(' ')}\n{data[:4000].hex(' ')}\n"
     assert "line 2" in refused(write("a.txt", text), device="dw1000")

@@ -128,7 +128,10 @@ def test_simulators_lists_are_baseband_about_the_carrier(write, tmp_path, count)
     matrices = {"delay": delay, "power": db, "phase": np.degrees(radians), "aoa_az": db}
     for name, matrix in matrices.items():
         scipy.io.savemat(tmp_path / "deep" / f"{name}_t001_tx000_r000.mat", {name: matrix})
+    cells = [{"p": np.vstack([np.degrees(p), t, g, *[g] * 5])} for t, g, p in links]
+    scipy.io.savemat(tmp_path / "BS1_UE_0-3.mat", {"channels": np.array(cells)})
     for given in (
+        tmp_path / "BS1_UE_0-3.mat",
         (a, tau),
         ((a.real, a.imag), tau),
         {"a": (a.real, a.imag), "tau": tau},
@@ -160,6 +163,8 @@ def test_links_with_unequal_numbers_of_paths(write):
     [
         ("I.csv", "Q.csv"),
         ("cirReal.npy", "cirImag.npy"),
+        ("cirreal.csv", "cirimag.csv"),
+        ("cir_R.csv", "cir_I.csv"),
         ("re/1.csv", "im/1.csv"),
         ("h_mag.csv", "h_phase_rad.csv"),
     ],
@@ -177,6 +182,20 @@ def test_parts_in_separate_files(tmp_path, refused, names):
     assert len(data.sources) == 2
     save(names[1], parts[1][:3])
     assert "differ in shape" in refused(tmp_path, **STEP)
+
+
+def test_a_part_without_its_other_is_left_out(tmp_path):
+    for name in ("a_re", "a_im", "b_re", "b_im", "c_re"):
+        np.save(tmp_path / name, TAPS.real if "re" in name else TAPS.imag)
+    data = load(tmp_path, **STEP)
+    assert_array_equal(data.values, np.tile(TAPS, (2, 1)))
+    assert "c_re.npy: Its name says" in str(data.notes)
+
+
+def test_a_column_of_paths_may_be_one_link_or_many():
+    arrays = {"delay_ns": DELAY[::-1, :1][[1, 0, 2]], "gain": GAIN[:, :1]}
+    assert "data.axis=1" in str(load(arrays).notes)
+    assert (load(arrays).records, load(arrays, axis=1).records) == (1, 3)
 
 
 def test_parts_in_files_share_their_axis_and_fields(tmp_path):

@@ -58,6 +58,20 @@ MAGNITUDES = {
     "one name over the taps": lines(
         lambda k: f"{k / 3},{joined(SIZE[k])}", "t,cir" + "," * 59 + "\n"
     ),
+    "a short header": lines(lambda k: f"{k / 3},7,{joined(SIZE[k])}", "time,anchor,cir\n"),
+    "a word before the run": lines(lambda k: f"CIR {joined(SIZE[k])}"),
+    "a count before the run": lines(lambda k: f"{k}: {joined(SIZE[k])}"),
+    "a numbered label": lines(lambda k: f"Room {k // 2},{joined(SIZE[k])}"),
+    "a tag in brackets": lines(lambda k: f"[{k}],{joined(SIZE[k])}"),
+    "printed bytes": lines(lambda k: f"{joined(SIZE[k])}\r\n".encode()),
+    "colours": lines(lambda k: f"\x1b[0;32mI ({k}00) uwb: cir={SIZE[k]}\x1b[0m"),
+    "the array module": lines(lambda k: f"{k},\"array('h', {SIZE[k]})\"", "seq,cir\n"),
+    "YAML": lines(lambda k: f"seq: {k}\ncir:\n- {joined(SIZE[k], chr(10) + '- ')}\n---"),
+    "paragraphs": lines(lambda k: joined(SIZE[k], "\n") + "\n"),
+    "a clock down a long table": "time,index,cir\n"
+    + "".join(f"{k / 4},{n},{size}\n" for k in range(6) for n, size in enumerate(SIZE[k])),
+    "a clock beside a matrix": json.dumps({"time": [0.5 * k for k in range(6)], "cir": SIZE}),
+    "groups of unequal size": json.dumps([{"cir": SIZE[:2]}, {"cir": SIZE[2:]}]),
     "a header that repeats": WIDE[:3].to_csv(index=False) + WIDE[3:].to_csv(index=False),
     **{
         f"pandas, {name}, by {way}": frame.to_json(orient=way)
@@ -71,6 +85,21 @@ AMPLITUDES = {
     "objects": lines(lambda k: json.dumps({"cir": [{"re": a, "im": b} for a, b in PAIRS[k]]})),
     "a line a part": lines(lambda k: f"Frame {k}\nI: {REAL[k]}\nQ: {IMAG[k]}"),
     "printed": lines(lambda k: f'{k},"{TAPS[k]}"', "id,cir\n"),
+    "a row a part": lines(lambda k: f"I,{joined(REAL[k])}\nQ,{joined(IMAG[k])}"),
+    "a block a part": lines(lambda k: joined(REAL[k]), "real\n")
+    + lines(lambda k: joined(IMAG[k]), "imag\n"),
+    "pairs between semicolons": lines(lambda k: joined(map(joined, PAIRS[k]), ";")),
+    "C++": lines(lambda k: joined((f"({a},{b})" for a, b in PAIRS[k]), " ")),
+    "a template": lines(
+        lambda k: joined((f"tap {n}: re={a} im={b}" for n, (a, b) in enumerate(PAIRS[k])), "\n")
+    ),
+    "titled blocks": lines(lambda k: "CIR start\n" + joined(map(joined, PAIRS[k]), "\n")),
+    "counted blocks": lines(
+        lambda k: joined((f"{n},{a},{b}" for n, (a, b) in enumerate(PAIRS[k])), "\n")
+    ),
+    "a MultiIndex": pd.concat(
+        {"re": pd.DataFrame(REAL), "im": pd.DataFrame(IMAG)}, axis=1
+    ).to_csv(),
     "halves": lines(lambda k: REAL[k] + IMAG[k]),
     "equal names": lines(lambda k: joined(np.ravel(PAIRS[k])), joined(["I", "Q"] * 60) + "\n"),
     "numbered parts": lines(
@@ -147,13 +176,17 @@ def test_a_broken_reception_is_left_out_and_counted(write, last):
     ("text", "hints", "cause"),
     [
         (lines(lambda k: str(SIZE[k])[: -1 if k == 2 else None]), {}, "Line 3"),
-        (lines(lambda k: str(SIZE[k])[k == 0 :]), {}, "Line 1"),
+        (lines(lambda k: str(SIZE[k])[k == 1 :]), {}, "Line 2"),
         (lines(lambda k: [*SIZE[k][:9], "x" if k == 4 else 1, *SIZE[k]]), {}, "Line 5 has 'x'"),
         (lines(lambda k: f'{k},"{np.arange(2000)}"', "id,cir\n"), {}, "shortened"),
         (lines(lambda k: SIZE[k][: 40 + k]), {}, "must all be as long"),
         (lines(lambda k: f"{REAL[k]},{IMAG[k]}"), {}, "data.columns=[re,im]"),
         (lines(lambda k: f"{{'cir': {SIZE[k]}, 'cir': 1}}"), {}, "twice"),
         (lines(lambda k: f"{{'cir': [x for x in {SIZE[k]}]}}"), {}, "Line 1"),
+        (lines(lambda k: f"frame {joined(SIZE[k])}"), {}, "share its cell"),
+        (lines(lambda k: f"$CIR,{joined(SIZE[k])}*4F"), {}, "share its cell"),
+        (joined(np.ravel(SIZE), "\n"), {}, "data.points=60"),
+        (lines(lambda k: f"{'IQ'[k > 1]},{joined(REAL[k])}"), {}, "do not pair up"),
         (WIDE.drop(columns="cir_7").to_csv(), {}, "gap after 'cir_6'"),
         (WIDE.to_csv(), {"taps": "3:99"}, "63 columns"),
         (WIDE.to_csv(), {"taps": "3:", "axis": 0}, "drop data.axis"),
@@ -169,6 +202,43 @@ def test_what_is_unexplained_is_refused(write, refused, text, hints, cause):
     assert cause in refused(write("a.txt", text), **CHIP, **hints)
 
 
+def test_short_rows_and_a_cut_first_line_are_counted(write):
+    rows = WIDE.to_csv(index=False).splitlines()
+    wide = "\n".join([*rows[:3], "1.2,timeout", *rows[3:], rows[1][:99]])
+    capture = lines(lambda k: json.dumps({"cir": SIZE[k]}), f"{SIZE[0]}}}\n"[50:])
+    for text, note in ((wide, "2 rows that lack cells, at line 4, 9"), (capture, "at line 1")):
+        data = load(write("a.log", text).parent, **CHIP)
+        assert_array_equal(data.values, POWER)
+        assert note in str(data.notes)
+
+
+@pytest.mark.parametrize(
+    ("row", "distance"),
+    [
+        (lambda k: f"distance: {k}\ncir: {SIZE[k]}", [0, 1, 2, 3, 4, 5]),
+        (lambda k: f"cir: {SIZE[k]}\ndistance={k}", [0, 1, 2, 3, 4, 5]),
+        (lambda k: f"# distance: {k}\n" * (k % 3 == 0) + str(SIZE[k]), [0, 0, 0, 3, 3, 3]),
+        (lambda k: f'{{"distance": {k}}}\n{{"cir": {SIZE[k]}}}', [0, 1, 2, 3, 4, 5]),
+        (lambda k: f"distance: {k}\n" * (k != 2) + f"cir: {SIZE[k]}", None),  # one would be stale
+    ],
+)
+def test_values_on_the_lines_between_records(write, row, distance):
+    data = load(write("a.txt", lines(row)), **CHIP)
+    assert_array_equal(data.values, POWER)
+    assert_array_equal(data.distance, distance)
+
+
+def test_lists_in_a_workbook(tmp_path):
+    FRAME.to_excel(tmp_path / "a.xlsx")
+    assert_array_equal(load(tmp_path / "a.xlsx", **CHIP).values, POWER)
+
+
+def test_points_cuts_records_that_run_on(write):
+    for width in (1, 12):
+        text = joined(map(joined, np.reshape(SIZE, (-1, width))), "\n")
+        assert_array_equal(load(write("a.txt", text), points=60, **CHIP).values, POWER)
+
+
 def test_nothing_is_evaluated(write, tmp_path):
     call = f"open({str(tmp_path / 'made')!r}, 'w')"
     data = load(write("a.log", lines(lambda k: f"{{'a': {call}, 'cir': {SIZE[k]}}}")), **CHIP)
@@ -180,6 +250,9 @@ def test_taps_picks_from_arrays_and_lists_too(write):
     assert_array_equal(load(padded, taps="1:", **CHIP).values, POWER)
     path = write("a.txt", lines(lambda k: padded[k].tolist()))
     assert_array_equal(load(path, taps=slice(1, None), **CHIP).values, POWER)
+    path = write("a.csv", FRAME.to_csv(index=False))
+    assert_array_equal(load(path, taps="2:", **CHIP).values, POWER)
+    assert_array_equal(load(WIDE.set_index("time"), taps="1:", **CHIP).values, POWER)
 
 
 def test_json_beside_other_records_is_not_pooled_with_them(write):

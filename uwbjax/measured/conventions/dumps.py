@@ -10,33 +10,35 @@ from uwbjax.errors import InputError
 from uwbjax.measured.conventions.chips import RING_LENGTHS
 from uwbjax.measured.wording import choice, counted
 
-_FEWEST_BYTES = 128
+FEWEST_BYTES = 128
+
 _MOST_TAPS = 2048  # the whole memory of a DW3000
 _LARGE = 2**13  # few taps pass it, but three in four do that are cut at the wrong byte
 _STRETCH = 32  # values; no response is large throughout so many
 _REGISTER_BITS = (16, 18, 24, 32)
-_SEPARATORS = re.compile(r"(?i)0x|\\x|[\s,;]")
-_WORD_OF_16_BITS = re.compile(r"(?i)\s*(?:0x)?[\da-f]{4}[\s,;]")
+_SEPARATORS = re.compile(r"(?i)0x|\\x|[\s,;]|(?<=[\da-f]{2})[:-](?=[\da-f]{2})")
 
 
 def parse_hex(text: str) -> bytes | None:
-    """The bytes that `text` spells in hex, the low one of a 16-bit word first; or None."""
-    if re.search(r"[^\da-fA-FxX\\\s,;]", text):
+    """The bytes that `text` spells in hex, in the order of memory; or None."""
+    if re.search(r"[^\da-fA-FxX\\\s,;:-]", text):
         return None
     words = [word for word in _SEPARATORS.split(text) if word]
-    if _WORD_OF_16_BITS.match(text) and all(len(word) == 4 for word in words):
-        words = [word[2:] + word[:2] for word in words]
-    elif words and max(map(len, words)) <= 2 and ("x" in text or max(map(len, words)) == 2):
+    sizes, is_marked = set(map(len, words)), "x" in text.lower()
+    if sizes == {1, 2} or (is_marked and sizes == {1}):
         words = [word.zfill(2) for word in words]
     try:
-        return bytes.fromhex(" ".join(words))
+        pieces = list(map(bytes.fromhex, words))
     except ValueError:
         return None
+    # A register that is printed as one number has its low byte last.
+    are_registers = sizes in ({4}, {6}, {8}) if is_marked else sizes in ({4}, {6}) and words[1:]
+    return b"".join(piece[::-1] for piece in pieces) if are_registers else b"".join(pieces)
 
 
 def is_dump(text: str, size: int) -> bool:
     """Whether hex digits of `size` bytes are too many for an address, and not all decimal."""
-    return size >= _FEWEST_BYTES and bool(re.search(r"[a-dfA-DFx]", text))
+    return size >= FEWEST_BYTES and bool(re.search(r"[a-dfA-DFx]", text))
 
 
 def signed(values: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -80,8 +82,8 @@ def decode(dump: bytes, device: str | None, points: int | None, notes: list[str]
     Each layout that fits the length is tried. Only the right one gives mostly small values.
     """
     data = np.frombuffer(dump, np.uint8)
-    for width in (4,) if device == "dw1000" else (6, 4):
-        for lengths in [(points,)] if points else [RING_LENGTHS, (None,)]:
+    for lengths in [(points,)] if points else [RING_LENGTHS, (None,)]:
+        for width in (4, 8) if device == "dw1000" else (6, 4, 8):
             fitting = [
                 (taps, piece)
                 for length in lengths
@@ -137,14 +139,19 @@ def _taps(payload: np.ndarray, width: int) -> np.ndarray | None:
     """The taps in bytes [records, bytes], or None if they cannot be an accumulator's."""
     parts = payload.reshape(len(payload), -1, width // 2).astype(np.int32)
     values = parts[..., 0] | parts[..., 1] << 8
-    if width == 6:  # 18 bits; the 6 above them repeat the sign, or are 0
-        if not np.isin(parts[..., 2] >> 2, (0, 63)).all():
+    if width > 4:  # 18 bits; those above them repeat the sign, or are 0
+        if not (
+            np.isin(parts[..., 2] >> 2, (0, 63)).all() and np.isin(parts[..., 3:], (0, 255)).all()
+        ):
             return None
         values |= (parts[..., 2] & 3) << 16
-    half = 2**17 if width == 6 else 2**15
+    half = 2**17 if width > 4 else 2**15
     values = (values ^ half) - half
     is_large = np.abs(values) > _LARGE * half // 2**15
     stretches = ndimage.uniform_filter1d(is_large.astype(np.float32), _STRETCH, mode="constant")
     if is_large.mean() > 0.1 or stretches.max() > 0.6:
+        return None
+    # Magnitudes have no sign, and the upper half of a wider number has nothing else.
+    if values.any() and (values.min() >= 0 or np.abs(values[:, 1::2]).max() == 1):
         return None
     return np.ascontiguousarray(values, float).view(complex)

@@ -2,14 +2,15 @@
 
 import contextlib
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from uwbjax.errors import InputError, unknown
 from uwbjax.measured.content import Fields
-from uwbjax.measured.conventions.names import leaf
-from uwbjax.measured.wording import shown
+from uwbjax.measured.conventions.names import leaf, parse
+from uwbjax.measured.wording import listed, shown
 
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048}
 _UNIT = rf"[\W_]*({'|'.join(_METRES)}|met(?:er|re)s?)\W*"
@@ -70,6 +71,27 @@ def in_metres(name: str, values: np.ndarray) -> np.ndarray:
             raise InputError(f"{name!r} holds {shown(text)}, where a distance is needed.")
         metres[index] = number * (_METRES.get(own[2], 1.0) if own else size)
     return metres[place]
+
+
+def distance_between_ends(fields: Fields, notes: list[str]) -> np.ndarray:
+    """Distances [m] from the coordinates of both ends of each link, such as tx_x and rx_x."""
+    ends: dict[frozenset[str], dict[str, str]] = defaultdict(dict)
+    for name in fields:
+        words = parse(name).words
+        if len(axes := words & set("xyz")) == 1:
+            ends[words - axes][min(axes)] = name
+    found = [end for end in ends.values() if len(end) > 1]
+    if len(found) != 2 or found[0].keys() != found[1].keys():
+        raise InputError(
+            "data.distance=coordinates needs those of both ends, such as tx_x, tx_y, rx_x and "
+            f"rx_y. The records have {listed(fields, 20) or 'no fields'}."
+        )
+    names = [name for end in found for name in end.values()]
+    notes.append(f"Took the distance from {listed(names)}, in m unless they name another unit.")
+    one, other = (
+        np.array([in_metres(end[a], fields[end[a]]) for a in sorted(end)]) for end in found
+    )
+    return np.linalg.norm(one - other, axis=0)
 
 
 def concatenate_fields(parts: Sequence[Fields], counts: Sequence[int]) -> Fields:

@@ -169,6 +169,7 @@ def _tokens(text: str) -> list[str]:
     text = re.sub(r"\|(.*)\|", r"\1 abs", text)
     text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     text = re.sub(r"dB[mWV]?|[kKMGT]?Hz", lambda unit: f" {unit[0].lower()} ", text)
+    text = re.sub(r"To[AF]|[ADZ]o[AD]", lambda word: word[0].upper(), text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
     text = _PARAMETER.sub(
         lambda s: f" {parameter_name(*(int(port) for port in s.groups() if port))} ", text

@@ -9,6 +9,7 @@ from uwbjax.measured.wording import Caution, choice
 
 PAIRS = {"ri": ("re", "im"), "ma": ("magnitude", "phase"), "db": ("db", "phase")}
 
+_LOWEST_DB = -400
 _LOSSES = vocabulary("loss pathloss attenuation")
 _LINEAR = vocabulary("lin linear linmag mlin mw w watt watts v")
 _AMPLITUDES = vocabulary(
@@ -189,7 +190,7 @@ def _fills_a_turn(values: np.ndarray) -> bool:
 
 def _could_be_db(values: np.ndarray) -> bool:
     """Whether values lie well below zero, or reach below it as fades do."""
-    return bool(values.min() < -3 and (_dips(values) or np.quantile(values, 0.9) < 0))
+    return bool(_LOWEST_DB < values.min() < -3 and (_dips(values) or np.quantile(values, 0.9) < 0))
 
 
 def _are_levels(values: np.ndarray, domain: str) -> bool:

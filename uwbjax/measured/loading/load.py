@@ -19,7 +19,7 @@ from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.readers.formats import read_file
 from uwbjax.measured.readers.objects import is_sionna_pair, read_object
 from uwbjax.measured.schema.parts import parts_of
-from uwbjax.measured.schema.siblings import combine, find_siblings, is_deepmimo_extra, is_half
+from uwbjax.measured.schema.siblings import as_halves, combine, find_siblings
 from uwbjax.measured.wording import Caution, counted, listed
 
 # Words in a file's name, by what they say that it may be.
@@ -137,16 +137,11 @@ def _read(
         return content
 
     def content_of(source: Source) -> Content:
-        if source.was_found and is_deepmimo_extra(source.name):
-            raise StrayError("It holds DeepMIMO's angles, interactions or positions.")
         content = noted(source.name, source.read())
         return read_file(source, content, lambda name: noted(name, source.beside(name)), hints)
 
     contents = {name: content_of(files[name]) for name in words}
-    halves = {
-        name: content for name, content in contents.items() if len(words) > 1 and is_half(content)
-    }
-    if len(halves) == len(words):
+    if any(words.values()) and (halves := as_halves(contents, words)):
         whole, hints = combine(halves, words, hints)
         contents = {next(iter(words)): whole}
     found = [(name, part) for name, c in contents.items() for part in parts_of(c, hints)]

@@ -17,6 +17,7 @@ from uwbjax.measured.content import Fields, Part, Paths, Records
 from uwbjax.measured.conventions.fields import (
     as_text,
     concatenate_fields,
+    distance_between_ends,
     field_named,
     in_metres,
     is_distance,
@@ -51,9 +52,9 @@ def join(
     for name, count in zip(files, counts.tolist(), strict=True):
         by_file[name] += count
     stated: Fields = {}
-    for name, table in tables.items():
-        stated |= match_rows(name, table, by_file, notes)
     own = concatenate_fields([part.fields for part in parts], counts.tolist())
+    for name, table in tables.items():
+        stated |= match_rows(name, table, by_file, own | stated, notes)
     fields = stated | {name: field for name, field in own.items() if name not in stated}
     position, links = _positions(files, parts, counts, hints.position, stated, fields, notes)
     device = next((part.device for part in parts if part.device), None)
@@ -84,6 +85,8 @@ def _distance(fields: Fields, given: Any, notes: list[str]) -> Any:
     """The length [m] of each link: as given, or from the field that is named or found."""
     if given is not None and not isinstance(given, str):
         return given
+    if given == "coordinates" and given not in fields:
+        return distance_between_ends(fields, notes)
     name = field_named(fields, given) if given else next(filter(is_distance, fields), None)
     if name is None:
         return None

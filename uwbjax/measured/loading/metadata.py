@@ -1,4 +1,4 @@
-"""Tables that stand beside the records, matched to them by file or row by row."""
+"""Tables that stand beside the records, matched to them by file, by a key or in order."""
 
 import hashlib
 import os
@@ -12,6 +12,7 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Fields
+from uwbjax.measured.conventions.fields import as_numbers, as_text, is_distance
 from uwbjax.measured.conventions.names import parse, vocabulary
 from uwbjax.measured.loading.discovery import sources
 from uwbjax.measured.readers.tabular.metadata import metadata_of, read_metadata
@@ -43,9 +44,12 @@ def read_tables(given: Any, digests: dict[str, str]) -> dict[str, Fields]:
     return tables
 
 
-def match_rows(name: str, table: Fields, counts: dict[str, int], notes: list[str]) -> Fields:
-    """A table's fields for each record, given the number of records in each file."""
+def match_rows(
+    name: str, table: Fields, counts: dict[str, int], known: Fields, notes: list[str]
+) -> Fields:
+    """A table's fields for each record, given each file's `counts` and the fields `known`."""
     rows, total = len(next(iter(table.values()))), sum(counts.values())
+    table = _with_owner(PurePath(name).stem.removesuffix("s"), table, known)
     key, found = _key_column(table, counts, rows == total)
     if key is not None:
         notes.append(f"Matched the rows of {name} to the files by their column {key!r}.")
@@ -59,6 +63,14 @@ def match_rows(name: str, table: Fields, counts: dict[str, int], notes: list[str
                 )
         row = np.concatenate([np.resize(found.get(f, [rows]), n) for f, n in counts.items()])
         return {column: np.append(cells, "")[row] for column, cells in table.items()}
+    if shared := _shared_columns(table, known):
+        notes.append(f"Matched the rows of {name} to the records by {listed(map(repr, shared))}.")
+        place = {key: row for row, key in enumerate(_keys(table, shared))}
+        keys = _keys(known, shared)
+        if lacking := [" ".join(key) for key in dict.fromkeys(keys) if key not in place]:
+            notes.append(Caution(f"{name} has no row for {listed(lacking)}."))
+        row = np.array([place.get(key, rows) for key in keys])
+        return {c: np.append(cells, "")[row] for c, cells in table.items() if c not in shared}
     if rows not in (total, len(counts)):
         raise InputError(
             f"{name} has {counted(rows, 'row')}, but there are {counted(total, 'record')} in "
@@ -72,6 +84,30 @@ def match_rows(name: str, table: Fields, counts: dict[str, int], notes: list[str
         notes.append(f"{note}.")
     repeats = 1 if rows == total else list(counts.values())
     return {column: np.repeat(cells, repeats) for column, cells in table.items()}
+
+
+def _with_owner(owner: str, table: Fields, known: Fields) -> Fields:
+    """The id and x of anchors.csv as anchor_id and anchor_x, if the records have an anchor_id."""
+    owned = {f"{owner}_{column}": cells for column, cells in table.items()}
+    return table if owned.keys().isdisjoint(known) else owned
+
+
+def _shared_columns(table: Fields, known: Fields) -> list[str]:
+    """The columns that the records have too, if they tell the table's rows apart."""
+    shared = [column for column in table if column in known and not is_distance(column)]
+    keys = _keys(table, shared)
+    is_key = len(set(keys)) == len(keys) and not set(keys).isdisjoint(_keys(known, shared))
+    return shared if is_key else []
+
+
+def _keys(fields: Fields, names: list[str]) -> list[tuple[str, ...]]:
+    """Each row's cells under `names`, with 7, 07 and 7.0 alike."""
+    numbers = (as_numbers(fields[name]) for name in names)
+    texts = (
+        np.where(np.isnan(number), as_text(fields[name]), as_text(number)).tolist()
+        for name, number in zip(names, numbers, strict=True)
+    )
+    return list(zip(*texts, strict=True))
 
 
 def _key_column(

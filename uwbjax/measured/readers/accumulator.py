@@ -12,8 +12,10 @@ from uwbjax.measured.wording import Caution, listed
 
 SUFFIXES = (".bin", ".raw", ".dump", ".acc", ".cir", ".hex")
 
-_PREFIX = re.compile(r"(?i)\s*(?:[\w\[\] .:-]{0,40}[:=>]\s*|[\da-f]{6,8}\s+(?=[\da-f]{2}\s))")
-_OFFSET = re.compile(r"(?i)\s*(?:0x)?([\da-f]{4,8})(?::|\s+(?=[\da-f]{2}\s))")
+_OFFSET = re.compile(
+    r"(?i)\s*(?:0x)?([\da-f]{4,8}(?=:|\s+[\da-f]{2}(?:\s|$))|[\da-f]{7}(?= )):?\s*"
+)
+_NAME = re.compile(r"(?i)(?![\da-f]{2}(?::[\da-f]{2}){3})[\w\[\] .:-]{0,40}[:=>]\s*")
 _LONG_LINE = 400  # bytes; a line of so many is a record of its own
 
 
@@ -21,7 +23,7 @@ def is_hex(lines: list[str]) -> bool:
     """Whether most of the text is bytes in hex."""
     some = lines[:600]
     found = [(line, dump) for line in some if (dump := _bytes_of(line))]
-    digits = " ".join(_PREFIX.sub("", line[:2000], 1) for line, _ in found)
+    digits = " ".join(_digits_of(line[:2000]) for line, _ in found)
     is_most = 2 * sum(len(line) for line, _ in found) > sum(map(len, some))
     return is_most and dumps.is_dump(digits, sum(len(dump) for _, dump in found))
 
@@ -68,12 +70,20 @@ def _arrays(taps: np.ndarray, notes: list[str]) -> Arrays:
     return Arrays((Variable("cir", taps, dims=(ROWS, LIST)),), tuple(dict.fromkeys(notes)))
 
 
+def _digits_of(line: str) -> str:
+    """A line without an offset or a name before its bytes, or their letters after."""
+    if not (offset := _OFFSET.match(line)):
+        name = _NAME.match(line)
+        return line[name.end() :] if name else line
+    text = re.split(r"\s+\||\s\s(?=\S{3}|.{16}$)", line[offset.end() :])[0]
+    # Plain hexdump, whose offsets have 7 digits, prints words. The others keep the memory's order.
+    is_words = len(offset[1]) == 7 and len(text.partition(" ")[0]) == 4
+    return (
+        " ".join(f"0x{word}" for word in text.split())
+        if is_words
+        else " ".join(re.findall(r"\S\S?", text))
+    )
+
+
 def _bytes_of(line: str) -> bytes | None:
-    """The bytes of a line, without an offset or a name before them or their letters after."""
-    prefix = _PREFIX.match(line)
-    text = line[prefix.end() :] if prefix else line
-    if _OFFSET.match(line):  # as xxd and hexdump print them: in the order of memory
-        text = re.split(r"\s+\||\s\s(?=\S{3}|.{16}$)", text)[0]
-        return dumps.parse_hex("".join(text.split()))
-    is_word = re.fullmatch(r"\s*[a-zA-Z]{3,}\s*", text) and not re.fullmatch(r"(?i)\s*f+\s*", text)
-    return None if is_word and len(text.strip()) % 2 else dumps.parse_hex(text)
+    return dumps.parse_hex(_digits_of(line))

@@ -20,7 +20,8 @@ from uwbjax.measured.readers import (
     touchstone,
 )
 from uwbjax.measured.readers.nested import lines as nested
-from uwbjax.measured.readers.tabular import delimited
+from uwbjax.measured.readers.nested import scanner
+from uwbjax.measured.readers.tabular import delimited, printed
 from uwbjax.measured.wording import choice
 
 _TABLES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".tab"}
@@ -44,6 +45,8 @@ def read_file(
 ) -> Content:
     """What a file holds. `beside` reads another file by its name, for a format that needs two."""
     name = source.name
+    if source.was_found and simulators.is_side_output(name):
+        raise StrayError("It is a simulator's side output. To read it, name it on its own.")
     if compressed.is_compressed(content):
         content = compressed.unpack(content)
         if compressed.is_compressed(content) or content[257:262] == b"ustar":
@@ -55,8 +58,7 @@ def read_file(
     found = _read(name, content, hints, source.was_found)
     if isinstance(found, Arrays) and (simulated := own.read(found)):
         return simulated
-    is_open = isinstance(found, Arrays | Tables) and hints.columns is None
-    return simulators.explained(name, found) if is_open else found  # type: ignore[arg-type]
+    return simulators.explained(name, found) if isinstance(found, Arrays | Tables) else found
 
 
 def _suffix(name: str) -> str:
@@ -110,10 +112,14 @@ def _read(name: str, content: bytes, hints: Hints, was_found: bool) -> Content:
     if not was_found or suffix in _TABLES | _JSON | _LOGS:
         if suffix not in _JSON and accumulator.is_hex(lines):
             return accumulator.read_hex(lines, hints)
-        if suffix in _JSON or nested.has_lists(lines):
+        lines = scanner.with_items_joined(lines)
+        if suffix in _JSON or scanner.has_lists(lines):
             return nested.read(lines, hints)
-    if was_found and suffix not in _TABLES:
+    is_capture = suffix == ".log" and (hints.device or delimited.has_wide_rows(lines))
+    if was_found and suffix not in _TABLES and not is_capture:
         raise refusal("Its name is not that of a table. To read it as one, name it on its own.")
+    if not hints.columns and (template := printed.template_of(lines)):
+        return printed.read(lines, template)
     return delimited.read(lines, hints)
 
 

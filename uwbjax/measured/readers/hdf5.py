@@ -19,6 +19,7 @@ from uwbjax.measured.readers.netcdf import attribute_text, decode
 from uwbjax.measured.readers.objects import variables_of
 
 _BOOKKEEPING = ("MATLAB_", "_", "DIMENSION_", "REFERENCE_LIST", "CLASS", "NAME", "H5PATH")
+_CF_KEYS = ("unit", "units", "long_name", "standard_name", "coordinates", "calendar", "history")
 
 
 def read_hdf5(content: bytes) -> Arrays:
@@ -130,8 +131,11 @@ def _dims(dataset: Any) -> tuple[str, ...]:
 
 
 def _attributes(name: str, node: Any) -> Iterator[Variable]:
-    """Numeric attributes, as if they stood in their group or beside their dataset."""
+    """Numbers and short texts, as if they stood in their group or beside their dataset."""
     group = name.rpartition("/")[0] if isinstance(node, h5py.Dataset) else name
     for key in (key for key in node.attrs if not key.startswith(_BOOKKEEPING)):
-        if node.attrs.get_id(key).dtype.kind in "iuf" or key == "uwbjax_format":
-            yield Variable(f"{group}/{key}".strip("/"), np.asarray(node.attrs[key]))
+        stored, inner = node.attrs.get_id(key), f"{group}/{key}".strip("/")
+        if stored.dtype.kind in "iuf" or key == "uwbjax_format":
+            yield Variable(inner, np.asarray(node.attrs[key]))
+        elif h5py.check_string_dtype(stored.dtype) and stored.shape == () and key not in _CF_KEYS:
+            yield Variable(inner, np.array(attribute_text(node.attrs[key])[:200]))

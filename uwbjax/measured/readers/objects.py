@@ -131,6 +131,8 @@ def _plain(array: np.ndarray) -> np.ndarray:
             c.decode(errors="replace") if isinstance(c, bytes) else "".join(c) for c in array.flat
         ]
         return np.array(words, str).reshape(array.shape)
+    if array.dtype.kind == "U":  # MATLAB pads the rows of a matrix of letters
+        return np.asarray(np.strings.rstrip(array))
     return array.astype(np.float32) if array.dtype.name in ("float16", "bfloat16") else array
 
 
@@ -138,8 +140,9 @@ def _frame(frame: Any) -> Arrays | Tables:
     """The columns of a DataFrame, with each level of its index that says something."""
     if not frame.size:
         raise InputError("It is empty.")
+    hidden = 0
     if frame.index.name or frame.index.nlevels > 1:
-        frame = frame.reset_index(allow_duplicates=True)
+        hidden, frame = frame.index.nlevels, frame.reset_index(allow_duplicates=True)
     levels = (name if isinstance(name, tuple) else (name,) for name in frame.columns)
     names = [" ".join(map(str, level)).strip() for level in levels]
     variables: list[Variable] = []
@@ -150,7 +153,12 @@ def _frame(frame: Any) -> Arrays | Tables:
         else:
             kind = {"c": complex, "i": float, "u": float, "f": float}.get(values.dtype.kind, str)
             variables.append(Variable(name, values.astype(kind), dims=(ROWS,)))
-    return content_of_variables(variables, "its first row")
+    content = content_of_variables(variables, "its first row")
+    if isinstance(content, Arrays):
+        return content
+    # The hint taps counts the columns as pandas does, without the index.
+    places = {column: at - hidden for at, column in enumerate(content.tables[0].columns)}
+    return Tables((dataclasses.replace(content.tables[0], places=places),))
 
 
 def _labelled(item: Any) -> Iterator[Variable]:

@@ -63,7 +63,9 @@ def _files(name: str, content: bytes, beside: Callable[[str], bytes]) -> tuple[b
                 found.append(tar.extractfile(members[0]).read())  # type: ignore[union-attr]
             return found[0], found[1]
     if name.lower().endswith("meta"):
-        return content, beside(name[:-4] + "data")
+        own = re.search(rb'"core:dataset"\s*:\s*"([\w .+-]+)"', content)  # never in another folder
+        folder = name[: name.rfind("/") + 1]
+        return content, beside(folder + own[1].decode() if own else name[:-4] + "data")
     return beside(name[:-4] + "meta"), content
 
 

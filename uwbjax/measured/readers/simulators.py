@@ -1,4 +1,4 @@
-"""What simulators leave unsaid about their lists of paths: Wireless InSite, NIST Q-D, NYUSIM."""
+"""What simulators leave unsaid of their lists of paths: InSite, NIST Q-D, DeepMIMO and NYUSIM."""
 
 import dataclasses
 import re
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import BASEBAND, Arrays, Table, Tables, Variable
+from uwbjax.measured.content import BASEBAND, ROWS, Arrays, Table, Tables, Variable
 from uwbjax.measured.readers import text
 from uwbjax.measured.wording import Caution, counted, shown
 
@@ -16,6 +16,12 @@ _QD_TEXT = re.compile(r"(?i)(?:^|/)Tx\d+Rx\d+\.txt$")
 _QD_NAMES = {"Delay": "path delay (s)", "Gain": "gain (dB)", "Phase": "phase (rad)"}
 _QD_ROWS = 7  # delay, gain, phase and four angles
 _NYUSIM = re.compile(r"(?i)omni_?pdp(?!_?info)[^/]*$")
+_DEEPMIMO_NAMES = {"power": "power (dBW)", "phase": "phase (deg)", "delay": "path delay (s)"}
+_DEEPMIMO = re.compile(r"(power|phase|delay)_t\d+_tx\d+_r\d+\.\w+")
+_SIDE_OUTPUT = re.compile(
+    r"(ao[ad]_\w+|inter\w*|[rt]x_pos|doppler\w*)_t\d+_tx\d+_r\d+\.\w+|vertices\.(npz|mat)"
+    r"|(AO[AD]LobePowerSpectrum|DirectionalPDP|SmallScalePDP|(Dir|Omni)PDPInfo|BasicParam).*"
+)
 
 
 class _Rows:
@@ -68,10 +74,8 @@ def read_insite(name: str, lines: list[str]) -> Tables:
     names = ("phase", "power") if is_cir else ("phase (deg)", "power (dBm)")
     columns = map(Variable, ("rx", names[0], "path delay (s)", names[1]), np.transpose(paths))
     table = Table(tuple(c for c in columns if not np.isnan(c.values).all()), "its first path")
-    notes: list[str] = ["Read Wireless InSite's list of paths.", BASEBAND]
-    if unreached:
-        notes.append(Caution(f"Left out {counted(unreached, 'receiver')} that no path reaches."))
-    return Tables((table,), tuple(notes))
+    notes = ("Read Wireless InSite's list of paths.", BASEBAND, *_unreached(unreached))
+    return Tables((table,), notes)
 
 
 def _traced(rows: _Rows, count: int) -> Iterator[list[float]]:
@@ -105,23 +109,72 @@ def read_qd_text(lines: list[str]) -> Tables:
     return Tables((Table(columns, "its first path"),), ("Read NIST Q-D's paths.", BASEBAND))
 
 
+def is_side_output(name: str) -> bool:
+    """Whether a file is one that DeepMIMO or NYUSIM writes beside its lists of paths."""
+    return bool(_SIDE_OUTPUT.fullmatch(name.rpartition("/")[2]))
+
+
 def explained(name: str, content: Arrays | Tables) -> Arrays | Tables:
     """`content` with the names and units that its simulator takes for granted, if it has one."""
-    variables = content.variables if isinstance(content, Arrays) else ()
-    if {"TX", "RX", *_QD_NAMES} <= {variable.name for variable in variables}:
-        renamed = (dataclasses.replace(v, name=_QD_NAMES.get(v.name, v.name)) for v in variables)
-        return Arrays(tuple(renamed), ("Read NIST Q-D's paths.", BASEBAND, *content.notes))
-    lists = [v.values.T for v in variables if _NYUSIM.match(v.name) and v.values.shape[1:] == (2,)]
-    if isinstance(content, Tables) and _NYUSIM.match(name.rpartition("/")[2]):
+    for explain in (_nist_qd, _deepmimo_matrix, _deepmimo_cells, _nyusim):
+        if found := explain(name.rpartition("/")[2], content):
+            return dataclasses.replace(found, notes=(*found.notes, *content.notes))
+    return content
+
+
+def _arrays(content: Arrays | Tables) -> tuple[Variable, ...]:
+    return content.variables if isinstance(content, Arrays) else ()
+
+
+def _nist_qd(name: str, content: Arrays | Tables) -> Arrays | Tables | None:
+    variables = content.tables[0].columns if isinstance(content, Tables) else content.variables
+    if not {"TX", "RX", *_QD_NAMES} <= {variable.name for variable in variables}:
+        return None
+    renamed = tuple(dataclasses.replace(v, name=_QD_NAMES.get(v.name, v.name)) for v in variables)
+    notes = ("Read NIST Q-D's paths.", BASEBAND)
+    if isinstance(content, Arrays):
+        return Arrays(renamed, notes)
+    return Tables((Table(renamed, "its first path"),), notes)
+
+
+def _deepmimo_matrix(name: str, content: Arrays | Tables) -> Arrays | None:
+    """Version 4 has a file for each quantity, with a row for each receiver."""
+    match, variables = _DEEPMIMO.fullmatch(name), _arrays(content)
+    if not match or len(variables) != 1 or variables[0].values.ndim != 2:
+        return None
+    matrix = Variable(_DEEPMIMO_NAMES[match[1]], variables[0].values, dims=(ROWS, "path"))
+    return Arrays((matrix,), ("Read DeepMIMO's paths, with a row for each receiver.", BASEBAND))
+
+
+def _deepmimo_cells(name: str, content: Arrays | Tables) -> Tables | None:
+    """Version 3 has a cell for each receiver, whose first rows are phase, delay and power."""
+    cells = [v.values for v in _arrays(content) if re.fullmatch(r"channels(/\d+)?/p", v.name)]
+    reached = {rx: cell[:3] for rx, cell in enumerate(cells) if cell.ndim == 2 and len(cell) >= 7}
+    if not reached:
+        return None
+    receiver = np.repeat(list(reached), [cell.shape[1] for cell in reached.values()])
+    quantities = np.vstack([receiver, np.hstack(list(reached.values()))]).astype(float)
+    columns = map(Variable, ("rx", "phase (deg)", "path delay (s)", "power (dBm)"), quantities)
+    notes = ["Read DeepMIMO's paths.", BASEBAND, *_unreached(len(cells) - len(reached))]
+    return Tables((Table(tuple(columns), "its first path"),), tuple(notes))
+
+
+def _nyusim(name: str, content: Arrays | Tables) -> Tables | None:
+    matrices = [v for v in _arrays(content) if _NYUSIM.match(v.name)]
+    lists = [matrix.values.T for matrix in matrices if matrix.values.shape[1:] == (2,)]
+    if isinstance(content, Tables) and _NYUSIM.match(name):
         bare = [t.columns for t in content.tables if not t.has_header and len(t.columns) == 2]
         is_clean = len(bare) == len(content.tables) and not any(c.fault for t in bare for c in t)
         lists = [np.array([c.values for c in columns]) for columns in bare] if is_clean else []
-    if not lists:
-        return content
     names = ("path delay (ns)", "power (dBm)")
-    tables = (
-        Table(tuple(map(Variable, names, own.real.astype(float))), "its first path")
-        for own in lists
+    columns = (tuple(map(Variable, names, own.real.astype(float))) for own in lists)
+    note = "Read NYUSIM's omnidirectional profile, as a list of paths."
+    return (
+        Tables(tuple(Table(own, "its first path") for own in columns), (note,)) if lists else None
     )
-    note = "Read NYUSIM's omnidirectional profile: paths with a delay in ns and a power in dBm."
-    return Tables(tuple(tables), (note, *content.notes))
+
+
+def _unreached(count: int) -> list[str]:
+    return (
+        [Caution(f"Left out {counted(count, 'receiver')} that no path reaches.")] if count else []
+    )

@@ -8,6 +8,9 @@ from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.wording import shown
 
+NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?+"
+COMMENT = re.compile(r"\s*(?:[!%#]|//)")
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,6 +41,8 @@ def lines_of(content: bytes) -> list[str] | None:
     if not text.isascii():
         text = text.replace("\ufeff", "").replace("\u2212", "-").replace("\u2013", "-")
         text = unicodedata.normalize("NFC", text)  # ü is one character, or u and its dots
+    if "\x1b" in text:  # the colours of a terminal
+        text = re.sub(r"\x1b\[[\d;]*[A-Za-z]", "", text)
     if "\r" in text:
         if "\r\r\n" in text:  # as Python's csv module ends lines on Windows
             text = re.sub(r"\r+\n", "\n", text)

@@ -1,8 +1,9 @@
-"""Whole numbers from a chip's accumulator as its taps, however a script has strung them out."""
+"""Taps as a script has strung them out: as bytes, as alternating parts, or record after record."""
 
 import dataclasses
 
 import numpy as np
+from scipy import ndimage
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Records, StrayError
@@ -10,24 +11,21 @@ from uwbjax.measured.conventions import dumps
 from uwbjax.measured.conventions.chips import RING_LENGTHS
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import layout
-from uwbjax.measured.wording import choice
+from uwbjax.measured.wording import choice, hint
 
 _FEWEST_TAPS = 8
+_SHORTEST_RECORD = 32  # taps, for its repeats to be told from a channel's own clusters
+_ALIKE = 0.75  # of the variance of a profile in dB, which its repeats must share
 
 
-def as_accumulators(part: Records, hints: Hints) -> Records:
-    """`part` with bytes decoded, real and imaginary parts paired, and a record for each ring."""
+def unpacked(part: Records, hints: Hints) -> Records:
+    """`part`, whose axis the hints gave, with its taps decoded and cut into their records."""
     values, has_phase, notes = part.values, part.has_phase, list(part.notes)
-    if len(part.axis) < _FEWEST_TAPS:
+    if hints.device and len(part.axis) < _FEWEST_TAPS:
         raise StrayError(f"It holds too few taps for the accumulator of a {hints.device}.")
-    if not has_phase and not hints.scale and _are_bytes(values):
-        rows = np.sqrt(values).astype(np.uint8)  # they were taken for magnitudes, and squared
-        notes = [note for note in notes if "squares" not in note]
-        decoded = [dumps.decode(row.tobytes(), hints.device, hints.points, notes) for row in rows]
-        if len({taps.shape for taps in decoded}) > 1:
-            raise InputError("Its rows of bytes decode to different numbers of taps.")
-        values, has_phase = np.array(decoded).reshape(len(rows), -1), True
-    elif has_phase and np.isrealobj(values) and hints.pair != "none":
+    if not has_phase and (taps := _from_bytes(values, hints, notes)) is not None:
+        values, has_phase = taps, True
+    elif hints.device and has_phase and np.isrealobj(values) and hints.pair != "none":
         if values.shape[1] % 2 or values.shape[1] in RING_LENGTHS:
             raise InputError(
                 f"It holds {values.shape[1]} signed real values a record, but a {hints.device} "
@@ -35,25 +33,71 @@ def as_accumulators(part: Records, hints: Hints) -> Records:
                 "data.pair=ri; to read them as real taps, data.pair=none."
             )
         values = layout.pair_along(values, 1, dataclasses.replace(hints, pair="ri"), notes)
-    count = values.shape[1]
-    lengths = [hints.points] if hints.points else [n for n in RING_LENGTHS if not count % n]
-    if len(lengths) > 1:
-        raise InputError(f"Its records have two possible lengths. Add {choice('points', lengths)}.")
-    if lengths and not count % lengths[0] and count > lengths[0]:
-        notes.append(f"Cut the {count:,} taps into accumulators of {lengths[0]}.")
-        values = values.reshape(-1, lengths[0])
-    rings = len(values) // len(part.values)
+    count, length = values.shape[1], _record_length(values, has_phase, hints)
+    if length < count:
+        notes.append(f"Cut the {count:,} points into records of {length}.")
     return dataclasses.replace(
         part,
-        values=values,
-        axis=part.axis[: values.shape[1]],
+        values=values.reshape(-1, length),
+        axis=part.axis[:length],
         has_phase=has_phase,
         notes=tuple(dict.fromkeys(notes)),
-        labels=None if part.labels is None else np.repeat(part.labels, rings),
-        fields={name: np.repeat(field, rings) for name, field in part.fields.items()},
+        labels=None if part.labels is None else np.repeat(part.labels, count // length),
+        fields={name: np.repeat(field, count // length) for name, field in part.fields.items()},
     )
 
 
-def _are_bytes(power: np.ndarray) -> bool:
-    """Whether squares are those of bytes, of which many are the 255 that extends a minus sign."""
-    return power.shape[1] >= 128 and power.max() == 255**2 and np.mean(power == 255**2) > 0.05
+def _from_bytes(power: np.ndarray, hints: Hints, notes: list[str]) -> np.ndarray | None:
+    """The taps in bytes that were taken for magnitudes. Many are the 255 that extends a sign."""
+    some = power[:16]
+    if some.shape[1] < dumps.FEWEST_BYTES or some.max() != 255**2 or np.mean(some == 255**2) < 0.05:
+        return None
+    rows, own = np.sqrt(power).astype(np.uint8), list[str]()
+    try:
+        decoded = [dumps.decode(row.tobytes(), hints.device, hints.points, own) for row in rows]
+    except InputError:
+        if hints.scale or not hints.device:  # they are magnitudes that clip
+            return None
+        raise
+    if len({taps.shape for taps in decoded}) > 1:
+        raise InputError("Its rows of bytes decode to different numbers of taps.")
+    notes[:] = [note for note in notes if "squares" not in note] + own
+    return np.array(decoded).reshape(len(rows), -1)
+
+
+def _record_length(values: np.ndarray, has_phase: bool, hints: Hints) -> int:
+    count = values.shape[1]
+    if hints.points:
+        return count if count % hints.points else hints.points
+    rings = [length for length in RING_LENGTHS if hints.device and not count % length]
+    if len(rings) > 1:
+        raise InputError(f"Its records have two possible lengths. Add {choice('points', rings)}.")
+    if not rings and hints.domain == "delay":
+        check_one_record(values, has_phase)
+    return rings[0] if rings else count
+
+
+def check_one_record(values: np.ndarray, has_phase: bool) -> None:
+    """Refuse a lone record over delay that is evidently many, one after another."""
+    count = values.shape[1]
+    if len(values) > 1 or count < 2 * _SHORTEST_RECORD:
+        return
+    if length := _period(np.abs(values[0]) ** 2 if has_phase else values[0]):
+        raise InputError(
+            f"Its {count:,} taps look like {count // length:,} records, one after another. If so, "
+            f"add {hint('points', length)}; if not, {hint('points', count)}."
+        )
+
+
+def _period(power: np.ndarray) -> int | None:
+    """The shortest length at which a profile repeats its rise and fall, with peaks of like size."""
+    if not np.isfinite(power).all() or np.mean(np.diff(power) == 0) > 0.5:  # made up, not measured
+        return None
+    level = np.log(ndimage.uniform_filter1d(power / power.max(), 8).clip(1e-9))
+    lengths = np.arange(_SHORTEST_RECORD, len(power) // 2 + 1)
+    for length in lengths[len(power) % lengths == 0].tolist():
+        repeats = level.reshape(-1, length)
+        rest = repeats.var(axis=0, ddof=1).mean()
+        if np.ptp(repeats.mean(axis=0)) > np.log(30) and rest < (1 - _ALIKE) * level.var():
+            return length
+    return None

@@ -10,10 +10,10 @@ from uwbjax.measured.content import LIST, ROWS, Part, Records, StrayError, Varia
 from uwbjax.measured.conventions import scales
 from uwbjax.measured.conventions.names import leaf, name_of, parse
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.schema import axes, edges, layout, paths
+from uwbjax.measured.schema import axes, edges, halves, layout, paths
 from uwbjax.measured.schema.neighbours import Neighbours, is_axis, is_field
 from uwbjax.measured.schema.signals import Signal, best, named, signals_of
-from uwbjax.measured.wording import Caution, choice, listed
+from uwbjax.measured.wording import Caution, choice, counted, listed
 
 _SHORT = 8  # times shorter than the longest list in a row
 
@@ -21,11 +21,15 @@ _SHORT = 8  # times shorter than the longest list in a row
 def array_parts(variables: Sequence[Variable], hints: Hints) -> list[Part]:
     """The records among `variables`: those of one response, or of one numbered family of them."""
     notes: list[str] = []
+    variables = halves.joined_records(variables)
     numeric = [v for v in variables if v.values.dtype.kind in "iufc" and v.values.size]
     neighbours = Neighbours(variables, hints)
     numeric = [v for v in numeric if not is_field(v, variables) or v.name == hints.variable]
     chosen = _responses(numeric, neighbours, hints, notes)
     neighbours.set_responses(chosen)
+    if _picks_the_list(hints.taps, chosen[0].first, variables):
+        notes.append(f"Took data.taps to pick the column {chosen[0].title}, with its whole list.")
+        hints = dataclasses.replace(hints, taps=None)
     used = {v and v.name for signal in chosen for v in (signal.first, signal.second)}
     notes.append(f"Took {listed((signal.title for signal in chosen), 4)} as the response.")
     parts: list[Part] = []
@@ -61,6 +65,7 @@ def _responses(
         neighbours.has_axis,
         lambda s: s.name.is_response or not axes.is_monotonic(s.first.values.ravel()),
         lambda s: s.name.is_response,
+        lambda s: not any(s.first.values.shape == o.first.values.shape[:-1] for o in signals[:64]),
     ]
     for test in tests if len(signals) > 1 else []:
         signals = list(filter(test, signals)) or signals
@@ -74,6 +79,14 @@ def _responses(
             f"Several variables could be the response. Add {choice('variable', names)}."
         )
     return signals
+
+
+def _picks_the_list(taps: slice | None, response: Variable, variables: Sequence[Variable]) -> bool:
+    """Whether the hint counts a file's columns, one of which holds each row's taps as a list."""
+    columns = [variable for variable in variables if variable.dims[:1] == (ROWS,)]
+    if taps is None or len(columns) < 2 or (taps.stop or 0) > len(columns):
+        return False
+    return columns[taps][:1] == [response]
 
 
 def _family(signal: Signal) -> tuple[str, ...]:
@@ -114,7 +127,8 @@ def _part(
         )
     along = layout.points_axis(values, dims, axis, domain or named_domain, hints, notes)
     records = np.moveaxis(values, along, -1).reshape(-1, values.shape[along])
-    is_bare = axis is None and values is signal.first.values and signal.first.name == "array"
+    is_bare = axis is None and values is signal.first.values and not signal.name.is_response
+    is_bare &= signal.first.name != "table"  # its columns have been looked at
     if is_bare and values.ndim == 2 and along == 1 and np.isrealobj(values):
         edges.check_edges(records[: edges.ROWS_SEEN], 0, False, hints)
     evident = axes.evident_domain(records)
@@ -140,6 +154,11 @@ def _part(
     shape, dims = values.shape[:along] + values.shape[along + 1 :], dims[:along] + dims[along + 1 :]
     labels = neighbours.labels(signal, shape, dims, notes)
     fields, is_element = neighbours.fields(signal, shape, dims), neighbours.is_element(signal)
+    if signal.first.gap and len(shape) > 1:  # groups of unequal size were padded
+        kept = ~np.isnan(records).all(axis=1)
+        notes.append(f"Its groups differ in size; they hold {counted(kept.sum(), 'record')}.")
+        records, labels = records[kept], None if labels is None else labels[kept]
+        fields = {name: field[kept] for name, field in fields.items()}
     return Records(records, points, domain, has_phase, (), labels, True, fields, is_element)
 
 
@@ -147,7 +166,8 @@ def _taps(
     signal: Signal, values: np.ndarray, axis: Variable | None, hints: Hints, notes: list[str]
 ) -> np.ndarray:
     """`values` with only the hinted taps, and with NaN for any list of an unusual length."""
-    if signal.first.gap and values.ndim > 1:
+    is_grouped = values.ndim > 2 and values.shape[-1] > _SHORT and values.shape[1] != 2
+    if signal.first.gap and values.ndim > 1 and not is_grouped:
         is_known = ~np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2)
         lengths = np.where(
             is_known.any(axis=1), is_known.shape[1] - is_known[:, ::-1].argmax(axis=1), 0
@@ -166,7 +186,9 @@ def _taps(
         layout.hinted_axis(hints.axis, values) if isinstance(hints.axis, int) else values.ndim - 1
     )
     along -= along > 0 and values.shape[along] <= 2 and not isinstance(hints.axis, int)
-    return values.take(edges.hinted_taps(hints, values.shape[along]), along)
+    places = edges.hinted_taps(hints, values.shape[along])
+    notes.append(f"Kept {len(places)} of the {values.shape[along]} entries of each record as taps.")
+    return values.take(places, along)
 
 
 def points_of(

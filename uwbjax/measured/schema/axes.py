@@ -42,6 +42,17 @@ def plain_domain(values: np.ndarray) -> str:
     return "delay" if 0 < largest < 1e-4 else ""
 
 
+def is_delay_sized(time: Variable) -> bool:
+    """Whether the values and the unit of a time are those of a channel's delays."""
+    is_short = name_of(time).unit in ("ns", "ps") and np.ptp(time.values) < 1e6
+    return bool(is_short or plain_domain(time.values.ravel()) == "delay")
+
+
+def is_epoch(values: np.ndarray) -> bool:
+    """Whether times are as large as a calendar's or a counter's, and so are no delays."""
+    return bool(np.min(values) > 1e8)
+
+
 def domain_of(variable: Variable) -> str:
     """The domain that an axis's name gives."""
     return name_of(variable).axis.replace("time", "delay")
@@ -95,13 +106,20 @@ def missing(subject: str, domain: str) -> InputError:
 def unclear_domain(axis: Variable) -> InputError:
     """The refusal of an axis with no telling name."""
     options = choice("domain", UNITS)
-    return InputError(f"{axis.name!r} could be frequency or delay. Add {options}.")
+    problem = f"{axis.name!r} could be frequency or delay. Add {options}."
+    if axis.name == "column 1" and not grid.is_even(grid.snap_to_uniform(axis.values)):
+        problem += (
+            ' For a list of paths, name the columns, as in "data.columns=[delay_ns,power_dB]".'
+        )
+    return InputError(problem)
 
 
 def hinted(points: int, domain: str, hints: Hints, notes: list[str], subject: str) -> np.ndarray:
     """The axis that the hints give to values that have none."""
     if not domain or hints.step is None:
         raise missing(subject, domain)
+    if hints.unit not in (None, UNITS[domain]):
+        notes.append(Caution(f"It has no axis for data.unit; data.step is in {UNITS[domain]}."))
     if hints.start is None and domain == "frequency":
         notes.append(Caution("Took the first frequency as 0 GHz; data.start sets it."))
     return (hints.start or 0.0) + hints.step * np.arange(points)

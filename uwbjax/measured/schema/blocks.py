@@ -12,11 +12,11 @@ from uwbjax.measured.content import Part, StrayError, Table, Variable, with_note
 from uwbjax.measured.conventions.names import leaf, name_of, parse
 from uwbjax.measured.conventions.parameters import transmission
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.schema import axes, matrices, wide
+from uwbjax.measured.schema import axes, halves, matrices, wide
 from uwbjax.measured.schema.arrays import array_parts
 from uwbjax.measured.schema.neighbours import is_axis
 from uwbjax.measured.schema.tables import axis_column, table_part
-from uwbjax.measured.wording import Caution
+from uwbjax.measured.wording import Caution, counted, listed
 
 _FEWEST_CELLS = 16  # beside a larger table, fewer are settings
 
@@ -26,18 +26,26 @@ def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
     notes: list[str] = []
     parts: list[Part] = []
     strays, others = [], []
+    tables, hints = halves.joined_tables(tables, hints)
     largest = max(table.size for table in tables)
     for table in tables:
         if table.size < min(largest, _FEWEST_CELLS) and (hints.taps or hints.axis in (1, -1)):
             notes.append(f"Passed over the few cells at {table.place}, which hold no record.")
             continue
-        turned = matrices.transpose_table(named := _renamed(table, hints))
+        named = matrices.unwrapped(_renamed(table, hints), hints, notes)
+        turned = matrices.transpose_table(named)
         if turned is named and (variables := wide.record_rows(named, hints, notes)):
             parts += _row_parts(variables, hints)
+            if rows := table.short_rows:
+                left_out = f"Left out {counted(len(rows), 'row')} that lack cells, at line"
+                notes.append(Caution(f"{left_out} {listed(rows)}."))
+        elif table.fault:
+            raise InputError(table.fault)
         elif isinstance(hints.axis, int) and hints.axis not in (0, -2) and turned is named:
             raise InputError(f"A table has no axis {hints.axis}: 0 runs down it, and 1 across.")
         else:
-            others.append(_by_parameter(matrices.one_path_a_row(turned), hints, notes))
+            long = halves.joined_rows(matrices.one_path_a_row(turned), hints)
+            others.append(_by_parameter(long, hints, notes))
     tables = _side_by_side([part for table in _stacked(others) for part in _traces(table)])
     tables = _with_transmission(tables, hints, notes) if tables else []
     longest = math.inf if parts else max((len(t.columns[0].values) for t in tables), default=0)
@@ -84,7 +92,12 @@ def _renamed(table: Table, hints: Hints) -> Table:
             f"{len(table.columns)} columns."
         )
     names = zip(table.columns, hints.columns, strict=True)
-    return Table(tuple(dataclasses.replace(c, name=name) for c, name in names), table.place)
+    # That delays are a simulator's single paths holds under any name.
+    columns = tuple(
+        dataclasses.replace(c, name=f"path {name}" if c.name.startswith("path delay") else name)
+        for c, name in names
+    )
+    return dataclasses.replace(table, columns=columns, has_header=True, corner="", places={})
 
 
 def _by_parameter(table: Table, hints: Hints, notes: list[str]) -> Table:

@@ -1,21 +1,29 @@
 """Fields that stand unnamed before or after the taps of each row, and the hint that parts them."""
 
+import math
+import re
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from uwbjax.errors import InputError
+from uwbjax.measured.content import Table, Variable
 from uwbjax.measured.conventions.chips import RING_LENGTHS
-from uwbjax.measured.hints import Hints
-from uwbjax.measured.wording import Caution, hint
+from uwbjax.measured.hints import TAP_SPACING, Hints
+from uwbjax.measured.schema.axes import is_monotonic
+from uwbjax.measured.wording import Caution, choice, hint
 
 ROWS_SEEN = 256
 
+_ENDS_IN_NUMBER = re.compile(r"(?:[^\w.:/-]|[a-zA-Z]:)(-?\d+\.?\d*)$")
+_BEGINS_WITH_NUMBER = re.compile(r"^(-?\d++\.?\d*+)(?![\w.:/-]| ?(?:[cm]?m|dBm?|[mn]?s|ft|C)$)")
 _MOST_FIELDS = 48  # on each side
+_ROUND = (1000, 1015, 1023, 1024, 2000, 2030, 2048)  # numbers that scripts read of an accumulator
 _RARE = 0.1  # a trait marks a field if at most this fraction of the middle columns has it
 _REACH = 3  # columns from the last field, within which a weak trait counts
 _STEADY = 0.15  # of its mean; a tap varies more than this from record to record
+_PEAK = 5.0  # times the noise, at least
 _OUT_OF_SCALE = 30.0  # times the columns beside it
 
 
@@ -32,23 +40,46 @@ def check_edges(rows: np.ndarray, first: int, is_trailed: bool, hints: Hints) ->
     """Refuse `rows`, which begin at column `first`, if their edges do not look like taps."""
     width = rows.shape[1]
     before, after = _fields(rows), _fields(rows[:, ::-1])
-    if hints.device:  # then the length of an accumulator is known
+    # A few rows show no traits, but the spacing of a chip's taps tells how many there should be.
+    if hints.device or (len(rows) < 4 and math.isclose(hints.step or 0, TAP_SPACING, rel_tol=1e-4)):
         lengths = [k * n for k in (1, 2) for n in RING_LENGTHS]
         spare = min((width - n for n in lengths if width - before - after >= n), default=0)
-        if before + after < spare <= _MOST_FIELDS and width not in lengths:
+        if before + after < spare <= _MOST_FIELDS and width not in (*lengths, *_ROUND):
+            leads = dict.fromkeys((spare - after, before))
+            options = [f"{first + lead}:{first + lead + width - spare}" for lead in leads]
             raise InputError(
                 f"Its rows have {width} numbers, {spare} more than an accumulator. Say which "
-                f"columns are the taps, as in data.taps=FIRST:END, counted from 0."
+                f"columns are the taps, counted from 0: {choice('taps', options)}, or others."
             )
     if before or after:
         stop = first + width - after if after or is_trailed else ""
         sides = [f"first {before}"] * bool(before) + [f"last {after}"] * bool(after)
         raise InputError(
-            f"Of the {width} numbers in each row, the {' and the '.join(sides)} look like clocks, "
-            f"counters or settings, not like taps. If so, add "
+            f"Of the {width} numbers in each row, the {' and the '.join(sides)} may be clocks, "
+            f"counters or settings, and not taps. If so, add "
             f"{hint('taps', f'{first + before}:{stop}')}; that hint picks the taps' columns, "
             "counted from 0."
         )
+
+
+def check_labels(table: Table, taps: list[Variable]) -> None:
+    """Refuse a column of text beside the `taps` whose cells hold one more tap, as "CIR 57" does."""
+    sides = (
+        (table.columns.index(taps[0]) - 1, _ENDS_IN_NUMBER),
+        (table.columns.index(taps[-1]) + 1, _BEGINS_WITH_NUMBER),
+    )
+    for index, pattern in sides:
+        if 0 <= index < len(table.columns) and (column := table.columns[index]).fault:
+            found = [pattern.search(str(cell)) for cell in column.values[:ROWS_SEEN]]
+            numbers = np.array([float(match[1]) for match in found if match])
+            varies = (
+                len(numbers) == len(found) >= 3 and 4 * len(set(numbers)) > min(len(found), 40) * 3
+            )
+            if varies and not is_monotonic(numbers):
+                raise InputError(
+                    f"{column.fault}: a tap seems to share its cell with other text. Part them "
+                    "with a separator. If it is a label, give the taps' columns as data.taps."
+                )
 
 
 def warn_of_edges(rows: np.ndarray, places: range, notes: list[str]) -> None:
@@ -113,6 +144,11 @@ def _weak_traits(rows: np.ndarray, middle: slice) -> list[np.ndarray]:
     if (rows[:, middle] % 1 == 0).all() and np.median(size[middle]) > 0:  # a chip's counts
         inward = np.median(sliding_window_view(np.pad(size[1:], (0, 8), "edge"), 8), axis=1)
         traits.append(size > _OUT_OF_SCALE * np.maximum(inward, np.median(size)))
+        # Far from the peak, taps are noise of one level, and their medians scatter only so much.
+        scatter = max(2.5, np.exp(4 / np.sqrt(len(rows))))
+        is_apart = (size > scatter * inward) | ((size > 0) & (size < inward / scatter**2))
+        traits.append(is_apart & (_PEAK * inward < size[len(size) // 8 :].max()))
+        traits.append((rows.std(axis=0) < _STEADY**2 * size) & (len(rows) >= 4))
         if len(rows) >= 8:
             distinct = 1 + np.count_nonzero(np.diff(np.sort(rows, axis=0), axis=0), axis=0)
             is_few = 3 * distinct <= np.median(distinct[middle])

@@ -19,7 +19,10 @@ def looks_measured(values: np.ndarray) -> bool:
     if values.dtype.kind not in "fc":
         return False
     wanders = 2 * np.count_nonzero(np.diff(values)) >= len(values) > 2
-    return bool(wanders and not axes.is_monotonic(values) and np.any(values.real % 1 > 0))
+    is_unlike_a_count = np.any(values.real % 1 > 0) or (
+        values.real.min() < -1 < 1 < values.real.max()
+    )
+    return bool(wanders and not axes.is_monotonic(values) and is_unlike_a_count)
 
 
 def position_column(columns: list[Variable], hints: Hints, notes: list[str]) -> Variable | None:

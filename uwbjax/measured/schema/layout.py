@@ -7,7 +7,7 @@ from uwbjax.errors import InputError
 from uwbjax.measured.content import LIST, ROWS, Variable
 from uwbjax.measured.conventions import scales
 from uwbjax.measured.conventions.chips import RING_LENGTHS
-from uwbjax.measured.conventions.names import parse
+from uwbjax.measured.conventions.names import name_of, parse
 from uwbjax.measured.conventions.parameters import from_matrix
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.pdp import transforms
@@ -161,6 +161,23 @@ def points_axis(
             f"Read the other axes, {others}, as {counted(values.size // shape[along], 'record')}."
         )
     return along
+
+
+def is_clock(time: Variable, response: np.ndarray) -> bool:
+    """Whether a vector called time stamps the records of `response`, and is not their delay."""
+    name, values = name_of(time), time.values.squeeze()
+    if name.axis != "time" or values.ndim != 1 or response.squeeze().ndim < 2:
+        return False
+    if axes.is_delay_sized(time):
+        return False
+    scores = {
+        along: _likeness_to_a_channel(np.moveaxis(response, along, -1), "delay")
+        for along, size in enumerate(response.shape)
+        if size >= _LONG or size == len(values)
+    }
+    own = max((score for a, score in scores.items() if response.shape[a] == len(values)), default=0)
+    others = [score for a, score in scores.items() if response.shape[a] != len(values)]
+    return axes.is_epoch(values) or max(others, default=0) >= max(3, 2 * own)
 
 
 def likelier_axis(views: dict[int, np.ndarray], domain: str) -> int | None:

@@ -9,21 +9,23 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import ROWS, Table, Variable
+from uwbjax.measured.conventions.chips import RING_LENGTHS
 from uwbjax.measured.conventions.fields import is_distance
 from uwbjax.measured.conventions.names import name_of, parse
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import axes
 
 _QUANTITY = re.compile(r"(-?\d+\.?\d*(?:[eE][-+]?\d+)?)[ _]?([kMGT]?Hz|[np]s)", re.IGNORECASE)
+_LONGEST_LINE = 32  # numbers, where a program breaks its lines
 _BLOCK = 1024  # rows that are gathered at once, so that they stay in the cache
 
 
-def with_axis_on_top(table: Table, taps: Sequence[Variable] = ()) -> list[Variable]:
+def with_axis_on_top(table: Table, hints: Hints, taps: Sequence[Variable] = ()) -> list[Variable]:
     """The response, its axis and the fields, if the first row gives the points of those below.
 
     `taps` are the columns of the response, if they are known.
     """
-    return _from_header(table, taps) if table.has_header else _from_first_row(table, taps)
+    return _from_header(table, taps) if table.has_header else _from_first_row(table, taps, hints)
 
 
 def stack(columns: Sequence[Variable], rows: slice = slice(None)) -> np.ndarray:
@@ -58,6 +60,20 @@ def bare(table: Table, hints: Hints) -> Variable | None:
         return None
     is_numbered = len(columns) > 1 and axes.is_counter(columns[0].values)
     return Variable("table", stack(columns[is_numbered:]))
+
+
+def unwrapped(table: Table, hints: Hints, notes: list[str]) -> Table:
+    """Records of a known length that were printed a few numbers to a line, as one column."""
+    lengths = (
+        [hints.points] if hints.points and hints.step else RING_LENGTHS if hints.device else ()
+    )
+    rows, width = len(table.columns[0].values), len(table.columns)
+    is_open = not (table.has_header or table.fault or hints.taps) and hints.axis is None
+    fits = [n for n in lengths if not rows * width % n and rows % n and width % n]
+    if not (is_open and fits and 2 < width <= _LONGEST_LINE) or any(c.fault for c in table.columns):
+        return table
+    notes.append(f"Took each record to run on over lines of {width} numbers.")
+    return Table((Variable("column 1", stack(table.columns).ravel()),), table.place, False)
 
 
 def transpose_table(table: Table) -> Table:
@@ -117,7 +133,7 @@ def _from_header(table: Table, taps: Sequence[Variable]) -> list[Variable]:
     return [*_labelled(stack(list(found)), Variable(name, top)), *fields]
 
 
-def _from_first_row(table: Table, taps: Sequence[Variable]) -> list[Variable]:
+def _from_first_row(table: Table, taps: Sequence[Variable], hints: Hints) -> list[Variable]:
     """Under a first row that only rises or falls, perhaps after a corner cell of text."""
     columns = taps or table.columns
     top = np.array([c.values[0] if c.values.dtype.kind in "fc" else np.nan for c in columns])
@@ -129,6 +145,9 @@ def _from_first_row(table: Table, taps: Sequence[Variable]) -> list[Variable]:
     if not lead and (is_too_short or (axes.is_monotonic(down) and len(down) >= len(row))):
         return []
     response, corner = stack(columns[lead:], slice(1, None)), parse(table.corner)
+    if hints.domain == "delay" and axes.is_epoch(row) and not taps:  # a clock over each record
+        is_numbered = not lead or axes.is_counter(down[1:])
+        return [Variable("table", response)] if is_numbered else []
     if axes.is_counter(row) and not corner.unit:
         return [Variable("table", response, dims=(ROWS, "columns") if taps else ())]
     used = set(columns[lead:])

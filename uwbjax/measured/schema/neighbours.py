@@ -115,9 +115,12 @@ class Neighbours:
         hints, found = self._hints, _fitting(self._axes, signal)
         if hints.domain == "frequency":  # then a time counts snapshots
             found = [v for v in found if name_of(v).axis != "time"]
+        elif hints.axis is None:
+            found = [v for v in found if not layout.is_clock(v, signal.first.values)]
         sizes = {v.values.size for v in found}
         if isinstance(hints.axis, int):
             sizes = {signal.first.values.shape[layout.hinted_axis(hints.axis, signal.first.values)]}
+            found = [v for v in found if name_of(v).axis != "time" or v.values.size in sizes]
         tests = [
             lambda v: v.values.size in sizes,
             lambda v: axes.domain_of(v) == (hints.domain or signal.name.response),
@@ -177,11 +180,9 @@ class Neighbours:
                 if numbers
                 else f"/{own}".startswith(f"/{group}/".replace("//", "/"))
             )
-            if (
-                variable in self._responses
-                or variable in self.axes
-                or not (is_own or self._count == 1)
-            ):
+            if variable in self._responses or not (is_own or self._count == 1):
+                continue
+            if variable in self.axes and not layout.is_clock(variable, signal.first.values):
                 continue
             if variable.values.size == 1:
                 values = np.broadcast_to(variable.values.ravel()[0], shape)

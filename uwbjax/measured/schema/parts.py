@@ -23,7 +23,7 @@ from uwbjax.measured.content import (
 from uwbjax.measured.conventions.names import name_of, parse
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import axes
-from uwbjax.measured.schema.accumulators import as_accumulators
+from uwbjax.measured.schema.accumulators import check_one_record, unpacked
 from uwbjax.measured.schema.arrays import array_parts
 from uwbjax.measured.schema.blocks import block_parts
 from uwbjax.measured.schema.neighbours import is_axis, position_name
@@ -39,6 +39,9 @@ def parts_of(content: Content, hints: Hints) -> list[Part]:
     """The records and paths in `content`. The first carries the notes on the whole."""
     if isinstance(content, Records | Paths):
         _check_points([content], hints)
+        is_uncut = content.labels is None and not hints.points  # as a recording of samples is
+        if is_uncut and isinstance(content, Records) and content.domain == "delay":
+            check_one_record(content.values, content.has_phase)
         return [_hinted(content, hints)]
     if _is_lone_axis(content):
         raise StrayError("It holds only evenly spaced numbers, like an axis, and no response.")
@@ -50,8 +53,8 @@ def parts_of(content: Content, hints: Hints) -> list[Part]:
     except InputError as error:  # what the reader left out may be the very cause
         cautions = [note for note in content.notes if isinstance(note, Caution)]
         raise type(error)(" ".join([str(error), *cautions])) from error
-    if hints.device:
-        parts = [as_accumulators(p, hints) if isinstance(p, Records) else p for p in parts]
+    if hints.step:
+        parts = [unpacked(p, hints) if isinstance(p, Records) else p for p in parts]
     _check_points(parts, hints)
     return with_notes(parts, content.notes)
 
@@ -93,7 +96,7 @@ def _hinted(part: Part, hints: Hints) -> Part:
     if unused := [
         f"data.{name}" for name in _ONLY_FOR_OPEN_FORMATS if getattr(hints, name) is not None
     ]:
-        notes.append(f"This format explains itself, so {', '.join(unused)} was not used.")
+        notes.append(Caution(f"This format explains itself, so {', '.join(unused)} was not used."))
     if isinstance(part, Records):
         if hints.domain not in (None, part.domain):
             raise InputError(f"It runs over {part.domain}, but data.domain is {hints.domain}.")
@@ -119,7 +122,8 @@ def _unstacked(variables: Sequence[Variable]) -> Sequence[Variable]:
     """Arrays taken apart along any dimension whose labels are S-parameters or parts of a number."""
     for labels in [v for v in variables if v.values.dtype.kind == "U" and len(v.dims) == 1]:
         words = labels.values.ravel().tolist()
-        if all(parse(word).parameter or not parse(word).stem for word in words):
+        names = map(parse, words if labels.dims != (ROWS,) else [""])
+        if all(name.parameter or (name.part and not name.stem) for name in names):
             others = (v for v in variables if v is not labels)
             variables = [part for v in others for part in _slices(v, labels.dims[0], words)]
     return variables

@@ -4,7 +4,7 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import grid
-from uwbjax.measured.content import BASEBAND, Paths, Variable
+from uwbjax.measured.content import BASEBAND, ROWS, Paths, Variable
 from uwbjax.measured.conventions.names import name_of
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import axes
@@ -14,6 +14,8 @@ from uwbjax.measured.wording import Caution, counted
 def is_path_list(delay: Variable, hints: Hints) -> bool:
     """Whether delays are those of single paths, and not the taps of a grid."""
     if name_of(delay).words & {"path", "paths", "ray", "mpc"} or delay.values.squeeze().ndim > 1:
+        return True
+    if delay.values.shape[1:] == (1,) and (hints.axis == 1 or delay.dims[:1] == (ROWS,)):
         return True
     if delay.values.ndim >= 3 and delay.values.shape[-1] == 1:
         return name_of(delay).words == {"tau"} or not axes.is_monotonic(delay.values.ravel())
@@ -76,6 +78,12 @@ def aligned(
         notes.append(BASEBAND)
         delay = np.broadcast_to(delay.reshape(shape), gain.shape)
         return delay.reshape(-1, paths), gain.reshape(-1, paths), links.ravel()
+    if delay.shape == gain.shape == (len(delay), 1) and len(delay) > 1:
+        if hints.axis in (1, -1):
+            return delay, gain, None
+        note = "Took the column as one link's paths. If each row is a link, add data.axis=1."
+        if hints.axis is None:
+            notes.append(note if axes.is_monotonic(delay.ravel()) else Caution(note))
     delay, gain = np.atleast_1d(delay.squeeze()), np.atleast_1d(gain.squeeze())
     if 1 < delay.ndim < gain.ndim and delay.shape == (
         *gain.shape[: delay.ndim - 1],

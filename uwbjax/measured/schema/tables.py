@@ -34,6 +34,11 @@ def axis_column(table: Table, hints: Hints) -> Variable | None:
     ]
     for test in tests:
         found = list(filter(test, found)) or found
+    if counter := next(
+        filter(_counts_again, table.columns), None
+    ):  # a clock stands still as it runs
+        is_running = np.diff(counter.values) == 1
+        found = [c for c in found if not _is_clock(c, is_running, name_of(counter).role)]
     if found:
         return max(found, key=lambda c: len(np.unique(c.values)) if len(found) > 1 else 0)
     for column in table.columns:
@@ -47,7 +52,7 @@ def table_part(table: Table, axis: Variable | None, hints: Hints) -> Part:
     notes: list[str] = []
     signals, rest = _signals(table, axis, hints, notes)
     name, title = signals[0].name, listed((signal.title for signal in signals), 4)
-    index = next((c for c in rest if _is_index(c)), None)
+    index = next(filter(_is_index, rest), None) or next(filter(_counts_again, rest), None)
     domain = (axes.domain_of(axis) or axes.plain_domain(axis.values)) if axis else ""
     is_list = bool(axis and domain == "delay" and paths.is_path_list(axis, hints))
     domain = "delay" if is_list else hints.domain or domain or name.response.replace("either", "")
@@ -102,6 +107,21 @@ def _unnamed_axis(table: Table, hints: Hints) -> Variable | None:
 
 def _is_index(column: Variable) -> bool:
     return name_of(column).role == "index" and axes.is_counter(column.values)
+
+
+def _counts_again(column: Variable) -> bool:
+    """Whether a column counts up by one over and over, as the taps of successive records do."""
+    name, values = name_of(column), column.values
+    if values.dtype.kind != "f" or name.axis or name.role in ("record", "position"):
+        return False
+    steps = np.diff(values[:100_000])
+    return bool(len(steps) and (steps < 0).any() and np.mean(steps == 1) > 1 - 1 / _MANY)
+
+
+def _is_clock(column: Variable, is_running: np.ndarray, role: str) -> bool:
+    if name_of(column).axis != "time" or role != "index" or axes.is_delay_sized(column):
+        return False
+    return not np.diff(column.values)[is_running].any()
 
 
 def _signals(

@@ -9,6 +9,7 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import ROWS, Table, Variable
+from uwbjax.measured.conventions import dumps
 from uwbjax.measured.conventions.names import name_of, parse
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import axes, edges, layout, matrices
@@ -26,7 +27,7 @@ def record_rows(table: Table, hints: Hints, notes: list[str]) -> list[Variable]:
     """The responses, any axis and the fields, if each row is a record; else nothing."""
     if hints.taps is not None:
         return _hinted(table, hints, notes)
-    if hints.axis != 0 and (variables := matrices.with_axis_on_top(table)):
+    if hints.axis != 0 and (variables := matrices.with_axis_on_top(table, hints)):
         return variables
     is_asked = hints.axis in (1, -1)
     is_one_column = any(hints.variable == column.name for column in table.columns)
@@ -52,6 +53,7 @@ def record_rows(table: Table, hints: Hints, notes: list[str]) -> list[Variable]:
     if is_bare:
         run = families[""]
         first = table.place_of(run[0])
+        edges.check_labels(table, run)
         is_trailed = run[-1] is not table.columns[-1]
         edges.check_edges(matrices.stack(run, slice(edges.ROWS_SEEN)), first, is_trailed, hints)
     return _variables(table, families, notes)
@@ -74,9 +76,8 @@ def is_sure_axis(column: Variable, hints: Hints) -> bool:
         or hints.domain not in (None, axes.domain_of(column))
     ):
         return False
-    if name.axis == "time" or name.words & {"toa", "tof"}:
-        is_short = name.unit in ("ns", "ps") and np.ptp(values) < 1e6
-        return (is_short or axes.plain_domain(values) == "delay") and _is_regular(values)
+    if name.axis == "time" or name.words & {"toa", "tof", "antenna"}:
+        return axes.is_delay_sized(column) and _is_regular(values)
     return np.mean(np.diff(values) != 0) > 0.5
 
 
@@ -93,7 +94,7 @@ def _hinted(table: Table, hints: Hints, notes: list[str]) -> list[Variable]:
     if empty := [place for place in places if place not in by_place]:
         raise InputError(f"Column {empty[0]} (counted from 0) is among data.taps, but is empty.")
     taps = [by_place[place] for place in places]
-    if variables := matrices.with_axis_on_top(table, taps):
+    if variables := matrices.with_axis_on_top(table, hints, taps):
         return variables
     families = _families(taps, 2) if table.has_header else {}
     if sum(map(len, families.values())) < len(taps) or any(map(_UNNAMED.fullmatch, families)):
@@ -152,11 +153,14 @@ def _are_rows_records(
     """Whether the values look like a channel along each row, and not down each column."""
     if any(column.values.dtype.kind == "U" for column in taps):
         return False
+    if clock and hints.domain == "delay" and axes.is_epoch(clock.values):
+        return True
     # All of a few columns and of a few rows are enough to tell, however large the table.
     count = len(taps[0].values)
     across = np.stack([c.values[:: count // 64 + 1] for c in taps], axis=1)
     down = np.stack([c.values for c in taps[:: len(taps) // 64 + 1]])
-    along = layout.likelier_axis({0: down, 1: across}, hints.domain or "")
+    views = {0: dumps.signed(down, []), 1: dumps.signed(across, [])}
+    along = layout.likelier_axis(views, hints.domain or "")
     if along is None and clock is not None and hints.step:
         raise InputError(
             f"{shown(clock.name)} could be the axis of records in columns, or a clock beside "

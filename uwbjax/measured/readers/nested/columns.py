@@ -10,14 +10,12 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.content import LIST, ROWS, Arrays, Table, Tables, Variable
-from uwbjax.measured.conventions import dumps
 from uwbjax.measured.conventions.fields import as_text
 from uwbjax.measured.conventions.names import name_of
-from uwbjax.measured.readers.nested.literals import parse_literal, parse_numbers
+from uwbjax.measured.readers.nested.literals import parse_cell
 from uwbjax.measured.readers.tabular import cells
 from uwbjax.measured.wording import shown
 
-FEWEST_LISTED = 8  # numbers that make a list of a cell with no brackets; fewer may be a date
 _MANY_COLUMNS = 16  # so many lists of one length are the columns of a wide table
 
 Place = Callable[[int], str]  # where the row of a given number stands, such as "Line 7"
@@ -53,32 +51,10 @@ def content_of_document(value: Any) -> Arrays | Tables:
     return content_of_variables(found, "its first entry")
 
 
-def parse_cell(cell: Any) -> Any:
-    """The list, dictionary or hex dump that a cell of text spells out; else the cell itself."""
-    if not isinstance(cell, str) or len(text := cell.strip()) < 2:
-        return cell
-    if text[0] in "[{(" and not re.fullmatch(r"\([^,]*\)", text):
-        try:
-            value = parse_literal(text)
-        except InputError:
-            raise
-        except ValueError as error:
-            if len(re.findall(r"\d[,; ]", text)) < FEWEST_LISTED:
-                return cell  # a tag, such as [12:00:01]
-            raise InputError(f"{shown(text)} is no whole list or object ({error}).") from None
-        is_tag = isinstance(value, list) and len(value) == 1 and isinstance(value[0], str)
-        return cell if is_tag else value
-    if len(text) < 2 * FEWEST_LISTED - 1:
-        return cell
-    if (dump := dumps.parse_hex(text)) is not None and dumps.is_dump(text, len(dump)):
-        return dumps.decode_record(dump)
-    numbers = parse_numbers(text) if text[0] in "+-.0123456789" else None
-    return numbers if numbers is not None and numbers.size >= FEWEST_LISTED else cell
-
-
 def content_of_variables(variables: list[Variable], place: str) -> Arrays | Tables:
     """A table if each variable has a single value in each row, else arrays."""
-    variables = [_as_label(variable) for variable in variables]
+    is_wide = sum(v.dims == (ROWS,) for v in variables) >= _MANY_COLUMNS
+    variables = [_as_label(variable, is_wide) for variable in variables]
     columns = [v for v in variables if v.values.ndim]
     is_table = len({v.values.shape for v in columns}) == 1 and columns[0].values.ndim == 1
     if not is_table or not all(v.dims for v in variables):
@@ -88,10 +64,12 @@ def content_of_variables(variables: list[Variable], place: str) -> Arrays | Tabl
     return Tables((Table(plain, place, has_header),))
 
 
-def _as_label(variable: Variable) -> Variable:
-    """Coordinates, such as [1.5, 2.0] in each row, as text."""
+def _as_label(variable: Variable, is_wide: bool) -> Variable:
+    """Coordinates such as [1.5, 2.0] in each row, or any short list in a wide table, as text."""
     name, values = name_of(variable), variable.values
-    if variable.dims != (ROWS, LIST) or values.shape[1] > 3 or name.role != "position":
+    if variable.dims != (ROWS, LIST) or values.shape[1] > 3:
+        return variable
+    if name.role != "position" and not (is_wide and not name.is_response):
         return variable
     return Variable(variable.name, np.array(list(map(str, values.tolist()))), dims=(ROWS,))
 
@@ -114,6 +92,10 @@ def _stack(
             raise type(error)(f"{where(index)}: {error}") from None
     values = parsed
     kinds = set(map(_kind, values)) - {"missing"}
+    if kinds == {"single", "list"} and not any(isinstance(value, str) for value in values):
+        # MATLAB writes a list of one number as that number.
+        values = [np.array([value]) if _kind(value) == "single" else value for value in values]
+        kinds = {"list"}
     if (len(kinds) > 1 and "single" in kinds) or {"mapping", "list"} <= kinds:
         # As where a failed reception holds "timeout": such a row has no values.
         usual = "list" if "list" in kinds else "mapping"
@@ -219,6 +201,8 @@ def _single_values(
     if words := [value for value in values[:1000] if isinstance(value, str)]:
         mark = "," if any(re.fullmatch(r"-?\d+,(\d\d?|\d{4,})", word) for word in words) else "."
     parsed = [_cell(value, mark) for value in values]
+    if len(shape) > 1:  # in a list; a lone one is an address
+        parsed = list(map(cells.from_hex, parsed))
     is_text = np.array([isinstance(cell, str) for cell in parsed])
     numbers = np.array([np.nan if isinstance(cell, str) else cell for cell in parsed])
     is_gap = ~np.isfinite(numbers) & ~is_text

@@ -1,6 +1,7 @@
 """JSON and printed Python values as dictionaries, lists and arrays. Nothing is evaluated."""
 
 import ast
+import base64
 import contextlib
 import json
 import re
@@ -12,10 +13,15 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
+from uwbjax.measured.conventions import dumps
 from uwbjax.measured.readers.tabular import cells
+from uwbjax.measured.wording import shown
 
 STRING = r""""(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'"""
 
+_FEWEST_LISTED = 8  # numbers that make a list of a cell with no brackets; fewer may be a date
+_OPENS_LITERAL = re.compile(r"[\[{]|\((?![^,]*\)$|[^(),]*j\))|(?:\w+\.)?(?:array|tensor)\(")
+_BASE64 = re.compile(r"[A-Za-z\d+/]{170,}={0,2}")
 _INNERMOST = re.compile(rf"""{STRING}|(?:[\[{{]|(?<!\w)\()([^][(){{}}'":]*+)[\])}}]""")
 _WRAPPED_NUMBER = re.compile(
     r"(?:np|numpy)\.\w{1,12}\(([^()[\]'\",]{1,60})\)|\(([^()[\],]{1,60}[\d.nf]j)\)"
@@ -23,6 +29,34 @@ _WRAPPED_NUMBER = re.compile(
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) {1,20}([-+]) ?(?=[\d.][\d.eE+-]{0,30}[ij]\b)")
 _ARRAY_CALL = re.compile(r"(?i)(\w+\.)?(array|tensor|matrix|deque|list)")
 _CONSTANTS = {"nan": np.nan, "inf": np.inf, "infinity": np.inf, "null": None}
+
+
+def parse_cell(cell: Any) -> Any:
+    """The list, dictionary or dump of bytes that a cell spells out; else the cell itself."""
+    if isinstance(cell, bytes) and len(cell) >= dumps.FEWEST_BYTES:
+        return dumps.decode_record(cell)
+    if not isinstance(cell, str) or len(text := cell.strip()) < 2:
+        return cell
+    if _OPENS_LITERAL.match(text):
+        try:
+            value = parse_literal(text)
+        except InputError:
+            raise
+        except ValueError as error:
+            if len(re.findall(r"\d[,; ]", text)) < _FEWEST_LISTED:
+                return cell  # a tag, such as [12:00:01]
+            raise InputError(f"{shown(text)} is no whole list or object ({error}).") from None
+        is_tag = isinstance(value, list) and len(value) == 1 and isinstance(value[0], str)
+        return cell if is_tag else value
+    if len(text) < 2 * _FEWEST_LISTED - 1:
+        return cell
+    if (dump := dumps.parse_hex(text)) is not None and dumps.is_dump(text, len(dump)):
+        return dumps.decode_record(dump)
+    if _BASE64.fullmatch(text):
+        with contextlib.suppress(ValueError):  # or else it is a key, or a picture
+            return dumps.decode_record(base64.b64decode(text))
+    numbers = parse_numbers(text) if text[0] in "(+-.0123456789" else None
+    return numbers if numbers is not None and numbers.size >= _FEWEST_LISTED else cell
 
 
 def parse_json(text: str) -> Any:
@@ -84,7 +118,7 @@ def parse_numbers(text: str) -> np.ndarray | None:
     if "_" not in text:
         with contextlib.suppress(ValueError):
             return np.array(words, float)
-    values = [cells.parse(word, ".") for word in words]
+    values = [cells.from_hex(cells.parse(word, ".")) for word in words]
     return None if any(isinstance(value, str) for value in values) else np.array(values)
 
 
@@ -112,7 +146,9 @@ def _value(node: ast.expr | None, arrays: dict[str, np.ndarray]) -> Any:
             return _object([(str(_value(k, arrays)), _value(v, arrays)) for k, v in pairs])
         case ast.Name(name):
             return arrays[name] if name in arrays else _CONSTANTS.get(name.lower(), name)
-        case ast.Call(function, [first, *_]) if _ARRAY_CALL.fullmatch(ast.unparse(function)):
+        case ast.Call(function, [ast.Constant(str()), first] | [first, *_]) if (
+            _ARRAY_CALL.fullmatch(ast.unparse(function))  # the array module puts a type code first
+        ):
             return _value(first, arrays)
         case ast.Constant(value) if value is not Ellipsis:
             return value

@@ -57,6 +57,12 @@ def parse(cell: str, mark: str) -> Cell:
         return _unusual(text, cell)
 
 
+def from_hex(cell: Cell) -> Cell:
+    """A cell such as 0x1F as its number, and any other as it is."""
+    is_hex = isinstance(cell, str) and re.fullmatch(r"(?i)0x[\da-f]{1,8}", cell)
+    return float(int(str(cell), 16)) if is_hex else cell
+
+
 @functools.lru_cache(maxsize=1024)  # a long table repeats its labels
 def _unusual(text: str, cell: str) -> Cell:
     if _MISSING.fullmatch(cell):

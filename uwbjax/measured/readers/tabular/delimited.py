@@ -50,6 +50,11 @@ def read(lines: list[str], hints: Hints) -> Tables:
     return Tables(found.tables, (*notes, *found.notes))
 
 
+def has_wide_rows(lines: list[str]) -> bool:
+    """Whether some of the first lines hold enough numbers to be records."""
+    return any(len(re.findall(rf"{text.NUMBER}[,;\s]", line[:2000])) >= 32 for line in lines[:50])
+
+
 def split(line: str, separator: str) -> list[str]:
     """The cells of a line; " " stands for any white space."""
     if separator == " ":

@@ -8,6 +8,7 @@ from uwbjax.measured.readers.tabular.lines import Words
 from uwbjax.measured.wording import capital
 
 _REACH = 4  # rows above the data among which the header may stand
+_FEWEST_TAPS = 16
 _TITLE_FILLERS = vocabulary("data h trace")
 
 
@@ -19,6 +20,8 @@ def header_of(above: list[Words], width: int, padded_width: int, unit: str) -> l
     rows = [(words, cut) for words in near if (cut := _cut(words, width, padded_width))]
     rows = [(w, cut) for w, cut in rows if not w.is_comment or _rank(cut)[1] or _are_units(cut)]
     if not rows:
+        if near and (names := _spanning(near[-1].ways[0], width)):
+            return names
         _check_width(near, width, unit)
         return None
     cuts = [cut for _, cut in rows]
@@ -68,6 +71,8 @@ def _are_units(names: list[str]) -> bool:
 
 def _cut(words: Words, width: int, padded_width: int) -> list[str] | None:
     for way in words.ways:
+        if way != words.ways[0] and way == words.text.split() and _rank(way)[:2] < (False, 2):
+            continue  # a title, such as "CIR start", that happens to have as many words
         count = max((i + 1 for i, name in enumerate(way) if name), default=0)
         if width <= len(way) and count <= padded_width and (sum(map(bool, way)) > 1 or width <= 2):
             return way[: max(width, count)]
@@ -75,6 +80,18 @@ def _cut(words: Words, width: int, padded_width: int) -> list[str] | None:
     if len(way) == width - 1 > 1 and words.text.startswith('"') and parse(way[0]).axis:
         return ["", *way]  # R writes no name over its row numbers
     return None
+
+
+def _spanning(names: list[str], width: int) -> list[str] | None:
+    """Names for `width` columns from a header such as "time,range,cir", whose one name is many."""
+    names = names[:-1] if names and names[-1] in ("", "...") else names
+    lists = [i for i, name in enumerate(names) if parse(name).response == "delay"]
+    are_names = all(re.fullmatch(r"[A-Za-z][\w.]*( ?[(\[].*)?", name) for name in names)
+    count = width - len(names) + 1
+    if len(lists) != 1 or len(names) < 2 or count < _FEWEST_TAPS or not are_names:
+        return None
+    stem = re.sub(r"[\W\d_]+$", "", names[at := lists[0]])
+    return [*names[:at], *(f"{stem} {tap}" for tap in range(count)), *names[at + 1 :]]
 
 
 def _check_width(near: list[Words], width: int, unit: str) -> None:

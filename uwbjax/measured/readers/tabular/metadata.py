@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -13,11 +14,15 @@ from uwbjax.errors import InputError
 from uwbjax.measured.content import Fields
 from uwbjax.measured.conventions.fields import as_text
 from uwbjax.measured.loading.discovery import open_zip, parsing
-from uwbjax.measured.readers import text
+from uwbjax.measured.readers import compressed, text
 
 
 def read_metadata(content: bytes) -> Fields:
-    """The columns of a text table, or of a workbook's first sheet, under their header."""
+    """The columns of a text table, of a workbook's first sheet, or of JSON objects."""
+    content = compressed.unpack(content) if compressed.is_compressed(content) else content
+    if re.match(rb"\W{0,3}\s*(\[\s*)?\{", content):
+        with parsing("JSON text"):
+            return metadata_of(_objects(text.lines_of(content) or []))
     rows = _sheet_rows(content) if content.startswith(b"PK") else _text_rows(content)
     rows = [(line, [cell.strip() for cell in row]) for line, row in rows]
     rows = [(line, row) for line, row in rows if any(row)]
@@ -50,12 +55,27 @@ def metadata_of(table: Any) -> Fields:
     elif isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
         names = dict.fromkeys(name for row in table for name in row)
         table = {name: [row.get(name) for row in table] for name in names}
-    if not isinstance(table, Mapping) or not all(np.ndim(c) == 1 for c in table.values()):
+    if not isinstance(table, Mapping) or not all(map(_is_column, table.values())):
         raise InputError("It must be a file, a DataFrame or a dictionary of columns.")
     fields = {str(name): np.array(list(map(_word, cells)), str) for name, cells in table.items()}
     if len({len(column) for column in fields.values()}) != 1:
         raise InputError("Its columns must all have one length.")
     return fields
+
+
+def _objects(lines: list[str]) -> Any:
+    """Rows or columns from JSON Lines, a list of rows, or rows under the names of their files."""
+    try:
+        value = json.loads("\n".join(lines))
+    except json.JSONDecodeError:
+        return [json.loads(line) for line in lines if line.strip()]
+    if isinstance(value, dict) and all(isinstance(row, dict) for row in value.values()):
+        return [{"file": name} | row for name, row in value.items()]
+    return value
+
+
+def _is_column(cells: Any) -> bool:
+    return isinstance(cells, list | tuple | range) or np.ndim(cells) == 1
 
 
 def _word(cell: Any) -> str:

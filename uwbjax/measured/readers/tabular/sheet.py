@@ -11,12 +11,12 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Table, Tables, Variable
 from uwbjax.measured.conventions.names import parse
+from uwbjax.measured.readers.tabular.cells import from_hex
 from uwbjax.measured.readers.tabular.header import header_of, titled
 from uwbjax.measured.readers.tabular.lines import Numbers, Row, Words, packed, stacked
 from uwbjax.measured.wording import Caution, capital, listed, shown
 
 _MANY = 16  # numbered columns
-_LIST_END = re.compile(r"[^][(){}]*[\[({]+[-+\d.eEj]+|[-+\d.eEj]+[])}]+[^][(){}]*")
 _SUMMARY = (
     r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|count):?"
 )
@@ -36,7 +36,8 @@ def tables_of(rows: Iterable[Numbers | Row | Words], unit: str, title: str = "")
         if any(parse(name).axis for w in above[-1:] if not w.is_comment for name in w.ways[0]):
             skipped += [words.line for words in settings]  # under a header they may be data
         above += settings
-        body, footer = _without_footer(_aligned(block, unit))
+        body, short_rows, fault = _aligned(block, unit)
+        body, footer = _without_footer(body)
         own = header_of(above, body.filled_width, body.width, unit)
         if own is None and tables and len(tables[-1].columns) >= body.filled_width:
             skipped += [words.line for words in above if not words.is_comment]
@@ -44,7 +45,11 @@ def tables_of(rows: Iterable[Numbers | Row | Words], unit: str, title: str = "")
         names = full_names = own
         for text in [*(words.text for words in above[-3:]), title]:
             full_names = full_names and titled(full_names, text)
-        tables.append(_table(body, full_names, unit))
+        caption = "" if full_names else above[-1].text if above else title
+        for table in (_table(piece, full_names, unit) for piece in _paragraphs(body)):
+            tables.append(
+                dataclasses.replace(table, title=caption, short_rows=short_rows, fault=fault)
+            )
         above, skipped = [], skipped + footer
     skipped += [words.line for words in above if not words.is_comment and tables]
     note = Caution(f"Passed over text among or below the data, at {unit} {listed(skipped)}.")
@@ -78,8 +83,10 @@ def _numbers_columns(row: Numbers) -> bool:
     if len(numbers) < _MANY or parse(row.word(0, 0)).unit:
         return False
     steps = np.diff(numbers)
+    # Under a row of names, as a MultiIndex is written, the count starts again for each name.
+    is_counting = (steps == 1) | (numbers[1:] == numbers[0]) & (np.mean(steps == 1) > 0.9)
     is_named = any(row.word(0, column) for column in range(row.width // 2, row.width))
-    return bool((steps == 1).all() and numbers[0] in (0, 1)) or (is_named and (steps > 0).all())
+    return bool(is_counting.all() and numbers[0] in (0, 1)) or (is_named and (steps > 0).all())
 
 
 def _without_footer(body: Numbers) -> tuple[Numbers, list[int]]:
@@ -93,18 +100,36 @@ def _without_footer(body: Numbers) -> tuple[Numbers, list[int]]:
     return body[:end], body.lines[end:].tolist()
 
 
-def _aligned(block: list[Numbers], unit: str) -> Numbers:
-    """The rows as one array. They may differ in width only by empty cells at their ends."""
+def _aligned(block: list[Numbers], unit: str) -> tuple[Numbers, tuple[int, ...], str]:
+    """The rows as one array, but for a few short ones among wide ones: their lines and the fault.
+
+    Otherwise rows may differ in width only by empty cells at their ends.
+    """
     widest = max(block, key=lambda numbers: numbers.filled_width)
     needed = widest.filled_width
-    if short := [numbers for numbers in block if numbers.width < needed]:
-        is_usual = 2 * sum(len(n.lines) for n in short) > sum(len(n.lines) for n in block)
-        odd, usual = (widest, short[0].width) if is_usual else (short[0], needed)
-        raise InputError(
-            f"{capital(unit)} {odd.lines[0]} has {odd.width} cells, where the others have "
-            f"{usual}: it is cut short or damaged."
-        )
-    return stacked(block)
+    short = [numbers for numbers in block if numbers.width < needed]
+    if not short:
+        return stacked(block), (), ""
+    is_minor = 5 * sum(n.values.size for n in short) <= sum(n.values.size for n in block)
+    is_usual = 2 * sum(len(n.lines) for n in short) > sum(len(n.lines) for n in block)
+    odd, usual = (widest, short[0].width) if is_usual and not is_minor else (short[0], needed)
+    fault = (
+        f"{capital(unit)} {odd.lines[0]} has {odd.width} cells, where the others have {usual}: "
+        "it is cut short or damaged."
+    )
+    if needed < _MANY or not is_minor:
+        raise InputError(fault)
+    lines = tuple(line for numbers in short for line in numbers.lines.tolist())
+    return stacked([numbers for numbers in block if numbers.width >= needed]), lines, fault
+
+
+def _paragraphs(body: Numbers) -> list[Numbers]:
+    """A few columns cut at their empty lines, if those part them into long runs of one length."""
+    starts = [0, *np.flatnonzero(np.diff(body.lines) > 1) + 1]
+    lengths = set(np.diff(starts, append=len(body.lines)).tolist())
+    if len(starts) == 1 or len(lengths) > 1 or min(lengths) < 2 * _MANY or body.width > 2:
+        return [body]
+    return [body[start : start + min(lengths)] for start in starts]
 
 
 def _table(body: Numbers, names: list[str] | None, unit: str) -> Table:
@@ -118,6 +143,12 @@ def _table(body: Numbers, names: list[str] | None, unit: str) -> Table:
             places[_column(body, index, title, unit)] = index
     corner = body.word(0, 0) if names is None else ""
     return Table(tuple(places), f"{unit} {body.lines[0]}", names is not None, corner, places)
+
+
+def _is_list_end(cell: str) -> bool:
+    """Whether a cell with a number in it opens or closes a bracket or a quote."""
+    is_open = sum(map(cell.count, "[({")) != sum(map(cell.count, "])}")) or cell.count('"') % 2
+    return bool(is_open and re.search(r'[\[({"][-+\d.]|[\d.j][])}"]', cell))
 
 
 def _is_merged(name: str, values: np.ndarray, is_blank: np.ndarray) -> bool:
@@ -134,6 +165,12 @@ def _column(body: Numbers, index: int, name: str, unit: str) -> Variable:
     values = body.values[:, index]
     values = values.real if np.iscomplexobj(values) and not values.imag.any() else values
     text = body.text.get(index, np.full(len(values), ""))
+    if parse(name).is_response and text[0][:2] == "0x":
+        cells = [from_hex(word) for word in text]
+        values = np.array(
+            [v if isinstance(c, str) else c for c, v in zip(cells, values, strict=True)]
+        )
+        text = np.array([cell if isinstance(cell, str) else "" for cell in cells])
     is_text = text != ""
     if _is_merged(name, values, is_blank := np.isnan(values) & ~is_text):
         above = np.maximum.accumulate(np.arange(len(values)) * ~is_blank)
@@ -145,9 +182,9 @@ def _column(body: Numbers, index: int, name: str, unit: str) -> Variable:
     is_gap = ~np.isfinite(values) & ~is_text
     gap = first(is_gap, "no finite number") if is_gap.any() else ""
     fault = first(is_text, shown(text[is_text.argmax()])) if is_text.any() else ""
-    if body.width >= _MANY and fault and _LIST_END.fullmatch(text[is_text.argmax()]):
+    if body.width >= _MANY and fault and _is_list_end(text[is_text.argmax()]):
         raise InputError(f"{fault}: the end of a list, in a table that is not made of lists.")
     if 2 * is_text.sum() > len(values):
-        cells = zip(text, values, strict=True)
-        values = np.array([word[:200] or f"{value:.15g}" for word, value in cells])
+        pairs = zip(text, values, strict=True)
+        values = np.array([word[:200] or f"{value:.15g}" for word, value in pairs])
     return Variable(name, values, fault=fault, gap=gap)

@@ -1,5 +1,6 @@
 """Excel workbooks. Formulas are never evaluated: their stored results are read."""
 
+import dataclasses
 import io
 import re
 import warnings
@@ -9,16 +10,23 @@ from typing import Any
 import openpyxl
 
 from uwbjax.measured import limits
-from uwbjax.measured.content import StrayError, Table, Tables
+from uwbjax.measured.content import Arrays, StrayError, Table, Tables
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.loading.discovery import parsing
+from uwbjax.measured.readers.nested import lines as nested
 from uwbjax.measured.readers.tabular import cells
 from uwbjax.measured.readers.tabular.lines import Row, Words, classified
 from uwbjax.measured.readers.tabular.sheet import tables_of
+from uwbjax.measured.wording import Caution
+
+_LIST = re.compile(r"[\[({](?:\D{0,20}\d++){16}")
+
+Numbered = list[tuple[int, tuple[Any, ...]]]
 
 
-def read_xlsx(content: bytes, hints: Hints) -> Tables:
-    """The tables of every sheet."""
+def read_xlsx(content: bytes, hints: Hints) -> Arrays | Tables:
+    """The tables of every sheet, or the lists in their cells."""
+    listing: list[str] = []
     tables: list[Table] = []
     notes: list[str] = []
     with parsing("workbook"), warnings.catch_warnings():
@@ -35,9 +43,17 @@ def read_xlsx(content: bytes, hints: Hints) -> Tables:
                 continue
             sheet.reset_dimensions()  # writers often declare a wrong size
             title = "" if are_numbered else sheet.title
-            found = tables_of(_rows(sheet, hints), f"sheet {sheet.title!r}, row", title)
+            rows = _filled_rows(sheet)
+            if any(_LIST.match(str(cell)) for _, row in rows[:40] for cell in row):
+                listing += _as_lines(rows)
+                continue
+            found = tables_of(_rows(rows, hints), f"sheet {sheet.title!r}, row", title)
             tables += found.tables
             notes += found.notes
+    if listing:
+        notes += [Caution(f"Passed over the table at {t.place}: it has no lists.") for t in tables]
+        lists = nested.read(listing, hints)
+        return dataclasses.replace(lists, notes=(*notes, *lists.notes))
     if not tables:
         raise StrayError(
             "It holds no rows of numbers. If they are formulas, save it once in Excel."
@@ -45,7 +61,7 @@ def read_xlsx(content: bytes, hints: Hints) -> Tables:
     return Tables(tuple(tables), tuple(notes))
 
 
-def _rows(sheet: Any, hints: Hints) -> Iterator[Row | Words]:
+def _filled_rows(sheet: Any) -> Numbered:
     rows, size = [], 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         limits.check_count(number, 2**20, "rows")
@@ -54,6 +70,19 @@ def _rows(sheet: Any, hints: Hints) -> Iterator[Row | Words]:
             limits.check_bytes(size, "The sheet")
         if any(cell is not None for cell in row):
             rows.append((number, row))
+    return rows
+
+
+def _as_lines(rows: Numbered) -> list[str]:
+    """The sheet as CSV, with each row on the line of its number."""
+    lines = [""] * rows[-1][0]
+    for number, row in rows:
+        texts = ("" if cell is None else str(cell).replace('"', '""') for cell in row)
+        lines[number - 1] = ",".join(f'"{text}"' for text in texts)
+    return lines
+
+
+def _rows(rows: Numbered, hints: Hints) -> Iterator[Row | Words]:
     mark = cells.decimal_mark(
         (c for _, row in rows for c in row if isinstance(c, str)), hints.decimal
     )
