@@ -125,7 +125,7 @@ def _distances(given: ArrayLike, count: int) -> np.ndarray:
             f"distance must be a length in m, or one for each of {counted(count, 'record')}; got "
             f"{distance.dtype}{list(distance.shape)}."
         )
-    return np.broadcast_to(distance, count).astype(float)
+    return np.where(np.isfinite(distance), distance, np.full(count, np.nan))
 
 
 def _texts(name: str, given: ArrayLike, count: int) -> np.ndarray:

@@ -36,7 +36,12 @@ def run(config: Config, folder: Path) -> Outcome:
         "mean_power_db": decibels(power / len(data.axis))
     }
     found = figures_from(data, summary, window)
-    notes = [*data.notes, *misread_notes(data, summary), *found.notes, _method(data, threshold_db, window)]
+    notes = [
+        *data.notes,
+        *misread_notes(data, summary),
+        *found.notes,
+        _method(data, threshold_db, window),
+    ]
     fields = {
         "files": len(data.sources),
         "records": data.records,

@@ -67,6 +67,7 @@ MAGNITUDES = {
     "colours": lines(lambda k: f"\x1b[0;32mI ({k}00) uwb: cir={SIZE[k]}\x1b[0m"),
     "the array module": lines(lambda k: f"{k},\"array('h', {SIZE[k]})\"", "seq,cir\n"),
     "YAML": lines(lambda k: f"seq: {k}\ncir:\n- {joined(SIZE[k], chr(10) + '- ')}\n---"),
+    "a list in quoted cells": lines(lambda k: '"' + str(SIZE[k]).replace(",", '","') + '"'),
     "paragraphs": lines(lambda k: joined(SIZE[k], "\n") + "\n"),
     "a clock down a long table": "time,index,cir\n"
     + "".join(f"{k / 4},{n},{size}\n" for k in range(6) for n, size in enumerate(SIZE[k])),
@@ -187,6 +188,7 @@ def test_a_broken_reception_is_left_out_and_counted(write, last):
         (lines(lambda k: f"$CIR,{joined(SIZE[k])}*4F"), {}, "share its cell"),
         (joined(np.ravel(SIZE), "\n"), {}, "data.points=60"),
         (lines(lambda k: f"{'IQ'[k > 1]},{joined(REAL[k])}"), {}, "do not pair up"),
+        (lines(lambda k: ";".join(f"{n:_}" for n in SIZE[k]).replace("_", ".")), {}, "thousands"),
         (WIDE.drop(columns="cir_7").to_csv(), {}, "gap after 'cir_6'"),
         (WIDE.to_csv(), {"taps": "3:99"}, "63 columns"),
         (WIDE.to_csv(), {"taps": "3:", "axis": 0}, "drop data.axis"),

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from unicodedata import normalize
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from uwbjax.measured.wording import listed, shown
 
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048}
 _UNIT = rf"[\W_]*({'|'.join(_METRES)}|met(?:er|re)s?)\W*"
-_DISTANCE = re.compile(rf"(?i)dist(?:ance)?s?(?:{_UNIT})?")
+_DISTANCE = re.compile(rf"(?i)dist(?:ance)?s?(?:{_UNIT}){{0,2}}")
 _BLANK = re.compile(r"(?i)|-+|\?|n/?a|nan|null|none|#n/a")
 
 
@@ -35,7 +36,7 @@ def as_numbers(values: np.ndarray) -> np.ndarray:
     numbers = np.full(len(distinct), np.nan)
     for index, text in enumerate(distinct.tolist()):
         with contextlib.suppress(ValueError):
-            numbers[index] = float(text.replace(",", ".").replace("_", "?"))
+            numbers[index] = float(normalize("NFKC", text).replace(",", ".").replace("_", "?"))
     return numbers[place]
 
 

@@ -17,7 +17,7 @@ from uwbjax.measured.loading.fitted_channel import (
     read_limits,
     read_loss,
 )
-from uwbjax.measured.readers.text import lines_of
+from uwbjax.measured.readers import settings
 from uwbjax.measured.wording import shown
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import from_mapping, to_mapping
@@ -30,7 +30,6 @@ _MOST_BYTES = 2**16
 _DEEPEST = 5
 _MOST_KEYS = 500  # aliases can make a short file stand for any number
 _WORDS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
-_PLAIN = str.maketrans("\xa0“”‘’", " \"\"''")  # as word processors leave them
 # Keys that spelling alone would not lead to the right one.
 _MEANT = dict.fromkeys(("preset", "model"), "base")
 _MEANT |= dict.fromkeys(("lambda", "λ"), "cluster_rate for Λ and ray_rate for λ")
@@ -88,8 +87,9 @@ def _read(source: str | os.PathLike[str], options: dict[str, Any]) -> tuple[Chan
         return preset(str(source), **options), []
     lines: list[tuple[str, int]] = []
     try:
-        text = _lines(path)
-        return _channel(_mapping(_document(text), lines, 0), options, limits_in_comments(text))
+        text = settings.read_lines(path, _MOST_BYTES)
+        document = settings.compose(text, "'base: cm3' and 'ray_decay: 4.0'")
+        return _channel(_mapping(document, lines, 0), options, limits_in_comments(text))
     except InputError as error:
         # The model's message names the parameter; the first name in it is the culprit.
         found = [
@@ -100,41 +100,6 @@ def _read(source: str | os.PathLike[str], options: dict[str, Any]) -> tuple[Chan
         is_placed = str(error).startswith("Line") or "needs a value" in str(error)
         place = f", line {min(found)[1]}" if found and not is_placed else ""
         raise InputError(f"{source}{place}: {error}") from error
-
-
-def _lines(path: Path) -> list[str]:
-    try:
-        if not path.is_file():
-            raise InputError("There is no such file.")
-        with path.open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{error.strerror}.") from error
-    lines = lines_of(content) if len(content) <= _MOST_BYTES else None
-    if lines is None:
-        raise InputError(f"A channel file is text of at most {_MOST_BYTES:,} bytes; this is not.")
-    return lines
-
-
-def _document(lines: list[str]) -> yaml.Node:
-    text = "\n".join("" if line.lstrip().startswith("//") else line for line in lines)
-    indent = re.search(r"(?m)^ +(?=\S)", text)  # a tab stands for one level
-    text = text.expandtabs(len(indent[0]) if indent else 2).translate(_PLAIN)
-    text = re.sub(r"(?m)^( *[A-Za-z][\w-]*) *[:=] *", r"\1: ", text)  # also key:1 and key = 1
-    try:
-        # Only composed, never constructed: nothing runs, and 010 is not read as eight.
-        node = yaml.compose(text, yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        problem = getattr(error, "problem", None) or getattr(
-            error, "reason", "it is nested too deeply"
-        )
-        raise InputError(
-            f"{f'Line {mark.line + 1}' if mark else 'It'} is not valid YAML or JSON: {problem}."
-        ) from error
-    if not isinstance(node, yaml.MappingNode) or not node.value:
-        raise InputError("It must hold lines such as 'base: cm3' and 'ray_decay: 4.0'.")
-    return node
 
 
 def _mapping(node: yaml.Node, lines: list[tuple[str, int]], depth: int) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 from uwbjax.errors import InputError, unknown
-from uwbjax.measured.readers.text import lines_of
+from uwbjax.measured.readers import settings
 from uwbjax.model.instrument import Instrument, Noise, Response
 from uwbjax.model.parameters import Parameters
 
@@ -40,7 +40,8 @@ def load_instrument(path: str | os.PathLike[str]) -> Instrument:
     if not (file.suffix or len(file.parts) > 1 or file.is_file()):
         return Instrument.preset(str(path))
     try:
-        fields = _document(file)
+        lines = settings.read_lines(file, _MOST_BYTES)
+        fields = _value(settings.compose(lines, "'base: dw1000' and 'form: power'"), depth=0)
         if (version := fields.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise InputError(
                 f"Its format_version is {version!r}, and this version of uwbjax reads only "
@@ -71,26 +72,6 @@ def instrument_text(instrument: Instrument) -> str:
     """The content of its file."""
     fields = {"format_version": FORMAT_VERSION} | instrument_mapping(instrument)
     return yaml.safe_dump(fields, sort_keys=False, default_flow_style=None, width=100)
-
-
-def _document(file: Path) -> dict[str, Any]:
-    try:
-        with file.open("rb") as stream:
-            content = stream.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{error.strerror}.") from error
-    if len(content) > _MOST_BYTES or (lines := lines_of(content)) is None:
-        raise InputError(f"An instrument file is text of at most {_MOST_BYTES:,} bytes.")
-    try:
-        # Only composed, never constructed: nothing runs, and no alias is expanded.
-        node = yaml.compose("\n".join(lines).expandtabs(2), yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError) as error:
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
-        place = f"Line {mark.line + 1}" if mark else "It"
-        raise InputError(f"{place} is not valid YAML or JSON: {problem}.") from error
-    if not isinstance(node, yaml.MappingNode):
-        raise InputError("It must hold lines such as 'base: dw1000' and 'form: power'.")
-    return _value(node, depth=0)
 
 
 def _value(node: yaml.Node, depth: int) -> Any:

@@ -13,7 +13,8 @@ from uwbjax.measured import limits
 from uwbjax.measured.content import CARRIER, Fields, Records
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.loading.discovery import parsing
-from uwbjax.measured.readers.nested.literals import parse_json
+from uwbjax.measured.readers import text
+from uwbjax.measured.readers.nested.literals import parse_literal
 from uwbjax.measured.wording import Caution, listed
 
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
@@ -24,15 +25,16 @@ _DATATYPE = re.compile(r"([rc])([fiu])(8|16|32|64)(?:_([lb])e)?")
 def read(name: str, content: bytes, beside: Callable[[str], bytes], hints: Hints) -> Records:
     """A record for each capture, or for each annotation of a single one, and for each channel."""
     meta, samples = _files(name, content, beside)
+    lines = text.lines_of(meta) or []
     with parsing("SigMF description"):
-        document = parse_json(meta.decode("utf-8-sig"))
+        document = parse_literal("\n".join(line for line in lines if not text.COMMENT.match(line)))
         about = document["global"]
         captures = list(document.get("captures", ())) or [{}]
         values = _samples(samples, about, captures)
         notes = ["Read a SigMF recording, and took its samples as an impulse response."]
         spans, fields = _spans(captures, list(document.get("annotations", ())), about, len(values))
-        rate = about.get("core:sample_rate")
-        step = 1e9 / rate if rate else hints.step
+        rate = float(about.get("core:sample_rate") or 0)
+        step = 1e9 / rate if rate > 0 else hints.step
     if not step:
         raise InputError("It states no core:sample_rate. Add data.step=<ns>.")
     if any(not 0 <= start < stop <= len(values) for start, stop in spans):
@@ -96,7 +98,7 @@ def _spans(
 ) -> tuple[list[tuple[int, int]], Fields]:
     """The first sample of each segment and the one after its last, and the segments' fields."""
     first = about.get("core:offset", 0)
-    carriers = [capture.get("core:frequency", np.nan) / 1e9 for capture in captures]
+    carriers = [float(capture.get("core:frequency") or np.nan) / 1e9 for capture in captures]
     starts = [int(capture.get("core:sample_start", first)) - first for capture in captures]
     spans = list(zip(starts, [*starts[1:], total], strict=True))
     fields = {CARRIER: np.array(carriers)}

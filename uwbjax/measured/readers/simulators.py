@@ -8,6 +8,7 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import BASEBAND, ROWS, Arrays, Table, Tables, Variable
+from uwbjax.measured.conventions.names import name_of
 from uwbjax.measured.readers import text
 from uwbjax.measured.wording import Caution, counted, shown
 
@@ -163,7 +164,8 @@ def _nyusim(name: str, content: Arrays | Tables) -> Tables | None:
     matrices = [v for v in _arrays(content) if _NYUSIM.match(v.name)]
     lists = [matrix.values.T for matrix in matrices if matrix.values.shape[1:] == (2,)]
     if isinstance(content, Tables) and _NYUSIM.match(name):
-        bare = [t.columns for t in content.tables if not t.has_header and len(t.columns) == 2]
+        pairs = [table.columns for table in content.tables if len(table.columns) == 2]
+        bare = [columns for columns in pairs if not name_of(columns[0]).axis]
         is_clean = len(bare) == len(content.tables) and not any(c.fault for t in bare for c in t)
         lists = [np.array([c.values for c in columns]) for columns in bare] if is_clean else []
     names = ("path delay (ns)", "power (dBm)")

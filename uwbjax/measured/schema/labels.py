@@ -76,11 +76,13 @@ def record_fields(columns: list[Variable], leader: np.ndarray, first: np.ndarray
     """
     fields = {}
     for column in (c for c in columns[:_MOST_FIELDS] if not np.iscomplexobj(c.values)):
-        is_same = column.values == column.values[leader]
-        if column.values.dtype.kind == "f":  # it may be written only in a record's first row
-            is_same |= np.isnan(column.values)
-        if is_same.all():
-            fields[column.name] = column.values[first]
+        values = column.values
+        is_blank = np.isnan(values) if values.dtype.kind == "f" else np.zeros(len(values), bool)
+        if is_blank.any():  # it may be written in only some of a record's rows
+            values = values.copy()
+            values[leader[~is_blank]] = values[~is_blank]
+        if (is_blank | (column.values == values[leader])).all():
+            fields[column.name] = values[first]
     return fields
 
 

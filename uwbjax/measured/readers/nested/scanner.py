@@ -40,6 +40,7 @@ _LEAD_IN = re.compile(
     r"""(?i)(?:[,;|=<>\]']|[a-z]:|\d:\d\d[\d.]*|^[\d.]+:?|\b(?:cir|taps|data|samples|accum\w*))$"""
 )
 _ITEM = re.compile(rf" *- {NUMBER} *")
+_QUOTED_OPENING = re.compile(rf'(?:^|[,;\t])"[\[(]+{NUMBER}"[,;\t]"')
 _OUTSIDE = re.compile(r"""["\[{]|(?<!\w)\((?=[-+\d(.]|np\.)""")
 _INSIDE = re.compile(rf"{STRING}|[][(){{}}]")
 
@@ -192,6 +193,8 @@ def _is_within_a_cell(run: re.Match[str], header: str) -> bool:
 def _set_aside(lines: list[str], index: int, header: str) -> tuple[int, str, list[str]]:
     """The index of the next line, and this one's skeleton and groups. EOFError if one is open."""
     line, skeleton, groups = lines[index].replace(GROUP, ""), "", []
+    if _QUOTED_OPENING.search(line[:2000]):  # a spreadsheet took the list's items for cells
+        line = line.replace('"', "")
     line = line if _BRACKETED.search(line[:2000]) else _enclosed(line, header)
     while opening := _OUTSIDE.search(line):
         skeleton, line = skeleton + line[: opening.start()] + GROUP, line[opening.start() :]

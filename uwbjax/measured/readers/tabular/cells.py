@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 from uwbjax.errors import InputError
@@ -12,6 +13,7 @@ Cell = float | complex | str  # text, if it is not a number; NaN if it is empty
 NAN = float("nan")
 
 _LONGEST = 200  # characters of a number
+_FEWEST_GROUPED = 4  # cells with three digits after a point, for that to be no chance
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)} | {0x2212: ord("-")}
 _MISSING = re.compile(r"(?i)|-+|n/?a|null|none|nan\S{0,8}|#[a-z/0]+[!?]?")
 _GROUPED = {
@@ -40,6 +42,22 @@ def decimal_mark(cells: Iterable[str], hint: str | None) -> str:
             f"{choice('decimal', ['comma', 'point'])}."
         )
     return "," if sure[","] > sure["."] else "."
+
+
+def check_points(rows: Iterable[list[str]]) -> None:
+    """Refuse cells such as 1.250 in the columns of such as 980, if nothing else has a point."""
+    whole, pointed, example = set[int](), Counter[int](), ""
+    for place, cell in (pair for row in rows for pair in enumerate(map(str.strip, row))):
+        if re.fullmatch(r"-?[1-9]\d\d?", cell):
+            whole.add(place)
+        elif "." in cell and _GROUPED[","].fullmatch(cell):
+            pointed[place] += 1
+            example = cell
+    if sum(pointed[place] for place in whole) >= _FEWEST_GROUPED:
+        raise InputError(
+            f"In {shown(example)} the point could mark decimals or thousands. If decimals, add "
+            "data.decimal=point; if thousands, data.decimal=comma."
+        )
 
 
 def parse(cell: str, mark: str) -> Cell:

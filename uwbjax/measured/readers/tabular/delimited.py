@@ -28,6 +28,7 @@ _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
 _FIRST_CHARACTERS = frozenset("0123456789+-.( \t")
 _WHOLE = re.compile(r" *[-+]?\d{1,8} *")
 _DECIMAL = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *")
+_SURE_POINT = re.compile(r"\d\.(?!\d{3}(?![\deE]))|(?<![\d.])(?:0|\d{4,})\.")  # of decimals
 _WIDE_LINE = 400  # characters
 _RUN = 512  # lines that NumPy's parser gets at once
 _SAMPLE = 20_000  # cells that decide the decimal mark
@@ -42,6 +43,9 @@ def read(lines: list[str], hints: Hints) -> Tables:
     has_commas = any("," in line and (separator != "," or '"' in line) for line in sample)
     written = (cell for line in sample * has_commas for cell in split(line, separator))
     mark = cells.decimal_mark(written, hints.decimal)
+    has_points = any("." in line for line in sample)
+    if has_points and not hints.decimal and not any(map(_SURE_POINT.search, sample)):
+        cells.check_points(split(line, separator) for line in sample)
     found = tables_of(_rows(lines, separator, mark), "line")
     if not found.tables:
         raise StrayError("It holds no rows of numbers.")

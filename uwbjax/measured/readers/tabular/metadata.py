@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import re
 from collections import Counter
@@ -12,9 +13,11 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Fields
-from uwbjax.measured.conventions.fields import as_text
+from uwbjax.measured.conventions.fields import as_text, is_distance
 from uwbjax.measured.loading.discovery import open_zip, parsing
 from uwbjax.measured.readers import compressed, text
+
+_UNIT = re.compile(r"[(\[].{1,8}[)\]]|[cmk]?m|ft")
 
 
 def read_metadata(content: bytes) -> Fields:
@@ -34,6 +37,11 @@ def read_metadata(content: bytes) -> Fields:
     if len(rows) < 2:
         raise InputError("It must hold a header, and a row for each file or record.")
     (_, header), *body = rows
+    units = body[0][1]
+    is_wordy = [not re.search(r"\d", "".join(row)) for _, row in body[:2]]
+    if is_wordy == [True, False] and any(map(_UNIT.fullmatch, units)):
+        pairs = itertools.zip_longest(header, body.pop(0)[1], fillvalue="")
+        header = [f"{name} {unit}" if is_distance(name) else name for name, unit in pairs]
     for line, row in body:
         if any(row[len(header) :]):
             raise InputError(f"Line {line} has {len(row)} cells, but the header {len(header)}.")
