@@ -221,3 +221,13 @@ def test_neither_scale_nor_shift_changes_the_verdict(draw):
     )
     assert [found.verdict for found in (plain, *others)] == ["clusters"] * 4
     assert_allclose([scaled.p_value for scaled in others[:2]], plain.p_value, rtol=0.01)
+
+
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_a_large_campaign_is_searched_in_a_sample_first(repeats):
+    rng = np.random.default_rng(4)
+    taps = (rng.normal(size=(2400 // repeats, 64, 2)) @ [1, 1j]) * np.exp(-np.arange(64) / 12)
+    taps = rng.permutation(np.repeat(taps, repeats, axis=0))
+    taps = taps + 0.003 * rng.normal(size=taps.shape)
+    data = Measurements.from_frequency_response(np.linspace(3, 4, 64), np.fft.fft(taps))
+    assert data.independent_records == pytest.approx(2400 // repeats, rel=0.02)

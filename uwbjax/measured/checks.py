@@ -28,12 +28,14 @@ def validate_records(
     labels: Mapping[str, ArrayLike] | None = None,
     *,
     links: np.ndarray | None = None,
+    is_own: bool = False,
     name: Callable[[int], str] = "record {}".format,
 ) -> dict[str, Any]:
     """The fields of valid `Measurements`.
 
     Records of one number in `links` are known to be repeats, and content may join more of them.
-    `name` says where the record of a given number comes from.
+    `name` says where the record of a given number comes from. With `is_own`, nobody else
+    holds the values, so they need no copy.
     """
     points, records = _axis(axis, domain), _numbers(values, "The values")
     records = records[None] if records.ndim == 1 else records
@@ -47,7 +49,9 @@ def validate_records(
     position = _positions(position, len(records))
     distance = None if distance is None else _distances(distance, len(records))
     texts = {str(key): _texts(key, given, len(records)) for key, given in (labels or {}).items()}
-    records = _in_double(records, domain, has_phase)
+    records = np.array(
+        records, _double_type(records, domain, has_phase), order="C", copy=None if is_own else True
+    )
     points, records, notes = grid.ordered(points, records, domain)
     kept, left_out = _usable(records, points, domain, name)
     records = records if kept.all() else records[kept]
@@ -97,8 +101,8 @@ def _axis(given: ArrayLike, domain: str) -> np.ndarray:
     return axis
 
 
-def _in_double(values: np.ndarray, domain: str, has_phase: bool) -> np.ndarray:
-    """A copy in double precision, where the powers of any gain are in range."""
+def _double_type(values: np.ndarray, domain: str, has_phase: bool) -> type:
+    """The type for valid values: double precision, where the powers of any gain are in range."""
     if has_phase:
         is_complex = domain == "frequency" or np.iscomplexobj(values)
         if domain == "frequency" and not np.iscomplexobj(values) and np.ptp(values, axis=1).any():
@@ -106,7 +110,7 @@ def _in_double(values: np.ndarray, domain: str, has_phase: bool) -> np.ndarray:
                 "A frequency response must be complex; these values are real. For magnitudes or "
                 "dB, give their linear power to Measurements.from_power_response."
             )
-        return np.array(values, complex if is_complex else float, order="C")
+        return complex if is_complex else float
     if np.iscomplexobj(values):
         raise InputError("Power must be real; these values are complex. Give abs(values)**2.")
     if (values < 0).any():
@@ -115,7 +119,7 @@ def _in_double(values: np.ndarray, domain: str, has_phase: bool) -> np.ndarray:
             f"Power must be linear and not negative; record {record} has "
             f"{values[record, point]:g} at point {point}. If that is in dB, give 10**(dB / 10)."
         )
-    return np.array(values, float, order="C")
+    return float
 
 
 def _distances(given: ArrayLike, count: int) -> np.ndarray:
@@ -162,14 +166,15 @@ def _usable(
     """Which records to keep, and a note for each reason to leave some out."""
     finite = np.isfinite(values)
     whole = finite.all(axis=1)
-    faults = {"with a missing, NaN or infinite value": ~whole, "of zeros": ~values.any(axis=1)}
+    is_filled = values.any(axis=1)
+    faults = {"with a missing, NaN or infinite value": ~whole, "of zeros": ~is_filled}
     notes: list[str] = []
     for fault, records in faults.items():
         if records.any():
             which = list(map(name, np.flatnonzero(records).tolist()))
             count = counted(len(which), "record")
             notes.append(Caution(f"Left out {count} {fault}: {listed(which)}."))
-    kept = whole & values.any(axis=1)
+    kept = whole & is_filled
     if not kept.any():
         if not whole.all():
             place = axis[finite.sum(axis=0).argmin()]
@@ -194,7 +199,11 @@ def _grouped(
             f"each that one's position: {copy} repeats {source}."
         )
     before = grouping.joined(known, original)
-    groups = grouping.joined(before, grouping.by_content(values, axis, domain, has_phase))
+    distinct, place = grouping.indexed(original)
+    alike = grouping.by_content(
+        values[distinct] if len(copies) else values, axis, domain, has_phase
+    )
+    groups = grouping.joined(before, alike[place])
     if groups.max() < before.max():
         note = (
             f"Some records show the same echoes, so the {counted(len(values), 'record')} count as "

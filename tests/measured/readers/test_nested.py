@@ -230,6 +230,16 @@ def test_values_on_the_lines_between_records(write, row, distance):
     assert_array_equal(data.distance, distance)
 
 
+@pytest.mark.parametrize("form", ["{:.1f}", "{:.4f}", "{:.9f}", "{:g}", "{:.3e}"])
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), (" ", ".")])
+def test_wide_rows_parse_exactly_as_single_cells_do(write, form, separator, mark):
+    cells = [[form.format(size / 7) for size in 2 * row] for row in SIZE]
+    cells[3][5] = "12"  # one row breaks the format
+    text = lines(lambda k: separator.join([f'"r{k}"', *cells[k], "x"]).replace(".", mark))
+    data = load(write("a.csv", text), step=1, domain="delay", scale="power")
+    assert_array_equal(data.values, np.array(cells, float))
+
+
 def test_lists_in_a_workbook(tmp_path):
     FRAME.to_excel(tmp_path / "a.xlsx")
     assert_array_equal(load(tmp_path / "a.xlsx", **CHIP).values, POWER)

@@ -104,7 +104,8 @@ class Name:
 
 def name_of(variable: Variable) -> Name:
     """What a variable's name and unit say."""
-    return parse(variable.name, variable.unit)
+    # Called as everywhere else, so that the name is found in the cache.
+    return parse(variable.name, variable.unit) if variable.unit else parse(variable.name)
 
 
 def leaf(name: str) -> str:
@@ -122,7 +123,7 @@ def is_unit(text: str) -> bool:
 def parse(name: str, unit: str = "") -> Name:
     """What `name` says, with the `unit` that a file may store beside it."""
     own = _tokens(f"{leaf(name)} {unit}")
-    every = _tokens(f"{name} {unit}")
+    every = _tokens(f"{name} {unit}") if "/" in name else own
     words = frozenset(own)
     axis = _first(_AXES, own) or ("frequency" if any(w.startswith("freq") for w in own) else "")
     axis = "delay" if any(word.startswith("delay") for word in own) else axis

@@ -134,8 +134,8 @@ def scaled(
             raise InputError(f"The values of {title} are complex, so not data.scale={hints.scale}.")
         return values, True
     values = np.asarray(values, float)
-    scale = hints.scale
-    if not scale and hints.device and name.part not in ("db", "power") and not (values < 0).any():
+    scale, is_signed = hints.scale, bool((values < 0).any())
+    if not scale and hints.device and name.part not in ("db", "power") and not is_signed:
         scale = "linear"
     scale = scale or scale_of(values, name, title, domain, notes)
     if name.part == "db" and scale != "db":
@@ -144,7 +144,6 @@ def scaled(
         notes.append("The values are in dB with no phase, and are used as power.")
         with np.errstate(over="ignore"):
             return 10 ** (as_gain(values, name, notes) / 10), False
-    is_signed = bool((values < 0).any())
     if is_signed and (scale == "power" or domain == "frequency"):
         kind = "a power" if scale == "power" else "the magnitude of a frequency response"
         raise InputError(

@@ -71,6 +71,7 @@ def join(
             _distance(fields, hints.distance, notes),
             _labels(fields, by_file if digests.keys() - tables else {}),
             links=links,
+            is_own=digests.keys() >= set(files),
             name=_namer(files, counts),
         )
     except InputError as error:

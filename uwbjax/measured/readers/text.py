@@ -24,9 +24,8 @@ _LAST_NUMBER = re.compile(r"[\d.]+(?:[eE][-+]?\d*)?$")
 def lines_of(content: bytes) -> list[str] | None:
     """The lines of a text file, of which the last is empty if the file ends a line; else None."""
     if len(content) > 2**20:  # each line becomes an object of its own
-        limits.check_bytes(
-            len(content) + 40 * max(content.count(b"\n"), content.count(b"\r")), "The text"
-        )
+        count = max(content.count(end) if end in content else 0 for end in (b"\n", b"\r"))
+        limits.check_bytes(len(content) + 40 * count, "The text")
     head = content[:4096]
     encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), "")
     for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):

@@ -10,6 +10,7 @@ from uwbjax.measured.repeats.similarity import Evidence, Fingerprints, fingerpri
 
 _MIN_POINTS = 32
 _PROBE = 1024  # pairs; if so many show no repeat, too few records have one to matter
+_LARGE = 2048  # records; of more, a sample is searched for repeats first
 _MARGIN = 10.0  # nats of evidence that join two records
 _NEAR = 7.0  # nats that keep a record in the group that it was joined to
 _LIKELY = 3.0  # nats of the noise test that do either, where repeats are known to be common
@@ -59,14 +60,18 @@ def by_content(values: np.ndarray, axis: np.ndarray, domain: str, has_phase: boo
     count = len(values)
     if count < 2 or len(axis) < _MIN_POINTS:
         return np.arange(count)
+    pairs = count * (count - 1) / 2
+    if count > _LARGE:
+        sample = fingerprints(values[_sampled(count)], axis, domain, has_phase)
+        if not _passes(sample.evidence(*_likeliest(sample)), _MARGIN, np.log(pairs)).any():
+            return np.arange(count)
     prints = fingerprints(values, axis, domain, has_phase)
     one, other = candidates(prints.sketch)
-    pairs = count * (count - 1) / 2
     if len(one) > 2 * _PROBE:
         some = np.random.default_rng(0).choice(len(one), _PROBE, replace=False)
         if not _passes(prints.evidence(one[some], other[some]), _MARGIN, np.log(pairs)).any():
             return np.arange(count)
-    evidence = prints.evidence(one, other)
+    evidence = prints.evidence(one, other, _MARGIN + np.log(pairs))
     is_sure = _passes(evidence, _MARGIN, np.log(pairs))
     alike = is_sure.copy()
     if is_sure.sum() > count / 4:  # then a record's successor, or any other, is a likelier repeat
@@ -74,6 +79,24 @@ def by_content(values: np.ndarray, axis: np.ndarray, domain: str, has_phase: boo
             rarity = np.log(total / max(1, np.sum(is_sure & is_kind)))
             alike |= is_kind & (evidence.noise > _LIKELY + rarity)
     return _unchained(one[alike], other[alike], prints)
+
+
+def _sampled(count: int) -> np.ndarray:
+    """Pairs of successive records, 16·√count records in all.
+
+    If every record has one repeat somewhere, 128 of them meet theirs in the sample (the birthday
+    problem), however large the campaign.
+    """
+    starts = np.random.default_rng(0).choice(count - 1, round(8 * count**0.5), replace=False)
+    return np.unique([starts, starts + 1])
+
+
+def _likeliest(prints: Fingerprints) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs whose sketches are nearest, and some of successive records."""
+    one, other = candidates(prints.sketch)
+    nearest = np.argsort(-np.vecdot(prints.sketch[one], prints.sketch[other]))[: _PROBE // 4]
+    successive = np.linspace(0, len(prints.sketch) - 2, _PROBE // 4).astype(int)
+    return np.append(one[nearest], successive), np.append(other[nearest], successive + 1)
 
 
 def _passes(evidence: Evidence, margin: float, tries: float) -> np.ndarray:
@@ -84,7 +107,7 @@ def _passes(evidence: Evidence, margin: float, tries: float) -> np.ndarray:
 
 
 def _are_near(prints: Fingerprints, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    evidence = prints.evidence(one, other)
+    evidence = prints.evidence(one, other, _NEAR)
     return _passes(evidence, _NEAR, 0.0) | (evidence.noise > _LIKELY)
 
 

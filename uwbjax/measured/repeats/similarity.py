@@ -53,15 +53,17 @@ class Fingerprints:
     excess_noise: float  # on an echo, over that between echoes
     sketch: np.ndarray  # [records, few] unit vectors that lie close together for repeats
 
-    def evidence(self, one: np.ndarray, other: np.ndarray) -> Evidence:
-        """That the records of each pair repeat one position."""
-        found = np.zeros((2, len(one)))
+    def evidence(self, one: np.ndarray, other: np.ndarray, enough: float = np.inf) -> Evidence:
+        """That each pair repeats one position. Past `enough` from echoes, no other test is made."""
+        echoes, found = self._echo_test(one, other), np.zeros((2, len(one)))
         if self.sweep is not None:
-            for rows in transforms.chunks(len(one), 16 * self.sweep.shape[1]):
+            in_doubt = np.flatnonzero(echoes <= enough)
+            for chunk in transforms.chunks(len(in_doubt), 16 * self.sweep.shape[1]):
+                rows = in_doubt[chunk]
                 apart, left = _cancelled(self.sweep[one[rows]], self.sweep[other[rows]])
                 found[:, rows] = _cancellation(apart, left), _noise(apart, left, self.excess_noise)
         # Without phase the transform is even, or real, and would count twice.
-        return Evidence(self._echo_test(one, other), *(found if self.has_phase else found / 2))
+        return Evidence(echoes, *(found if self.has_phase else found / 2))
 
     def _echo_test(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         correlation, bins = np.zeros((2, len(one)))

@@ -62,6 +62,8 @@ def record_rows(table: Table, hints: Hints, notes: list[str]) -> list[Variable]:
 def is_sure_axis(column: Variable, hints: Hints) -> bool:
     """Whether a column is frequency or delay, or counts taps, and cannot be a clock."""
     name, values = name_of(column), column.values
+    if not (name.axis or name.role or column.name == "column 1"):
+        return False
     if values.dtype.kind not in "iuf" or len(values) < 2 or not np.isfinite(values).all():
         return False
     if not name.axis:

@@ -84,13 +84,13 @@ def _stack(
     def where(index: int) -> str:
         return place(index * shape[0] // len(values)) if shape else "The file"
 
-    parsed = []
+    values = list(values)
     for index, value in enumerate(values):
         try:
-            parsed.append(_plain(parse_cell(value)))
+            if type(value) not in (int, float, np.ndarray):
+                values[index] = _plain(parse_cell(value))
         except InputError as error:
             raise type(error)(f"{where(index)}: {error}") from None
-    values = parsed
     kinds = set(map(_kind, values)) - {"missing"}
     if kinds == {"single", "list"} and not any(isinstance(value, str) for value in values):
         # MATLAB writes a list of one number as that number.
@@ -135,8 +135,8 @@ def _is_list(value: Any) -> bool:
 
 
 def _kind(value: Any) -> str:
-    if value is None or (isinstance(value, float) and value != value):
-        return "missing"
+    if value is None or isinstance(value, int | float):
+        return "missing" if value is None or value != value else "single"
     return "mapping" if isinstance(value, Mapping) else "list" if _is_list(value) else "single"
 
 
@@ -219,4 +219,6 @@ def _single_values(
 def _cell(value: Any, mark: str) -> cells.Cell:
     if isinstance(value, float | complex):
         return value
+    if type(value) is int and abs(value) < 2**64:
+        return float(value)
     return cells.NAN if value is None else cells.parse(str(value), mark)

@@ -5,6 +5,7 @@ import base64
 import contextlib
 import json
 import re
+import struct
 import warnings
 from collections import Counter
 from typing import Any
@@ -28,6 +29,7 @@ _WRAPPED_NUMBER = re.compile(
 )
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) {1,20}([-+]) ?(?=[\d.][\d.eE+-]{0,30}[ij]\b)")
 _ARRAY_CALL = re.compile(r"(?i)(\w+\.)?(array|tensor|matrix|deque|list)")
+_SINGLE = (int, float, str)
 _CONSTANTS = {"nan": np.nan, "inf": np.inf, "infinity": np.inf, "null": None}
 
 
@@ -127,11 +129,13 @@ def compact(value: Any, depth: int = 0) -> Any:
     if depth > limits.MAX_DEPTH:
         raise limits.too_deep()
     if isinstance(value, dict):
-        return {key: compact(item, depth + 1) for key, item in value.items()}
+        return {k: v if type(v) in _SINGLE else compact(v, depth + 1) for k, v in value.items()}
     if not isinstance(value, list | tuple):
         return value
     first = value[0] if value and isinstance(value[0], list) else value
     if not value or (first and type(first[0]) in (int, float)):
+        with contextlib.suppress(struct.error):  # twice as fast as NumPy's own conversion
+            return np.frombuffer(struct.pack(f"{len(value)}d", *value))
         with contextlib.suppress(ValueError, TypeError, OverflowError):
             return np.array(value, float)
     return [compact(item, depth + 1) for item in value]

@@ -3,8 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from uwbjax.measured.content import StrayError, Tables
 from uwbjax.measured.conventions.names import parse
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.readers import text
-from uwbjax.measured.readers.tabular import cells
-from uwbjax.measured.readers.tabular.lines import Numbers, Row, Words, classified, text_by_column
+from uwbjax.measured.readers.tabular import cells, wide_rows
+from uwbjax.measured.readers.tabular.lines import Numbers, Row, Words, classified
 from uwbjax.measured.readers.tabular.sheet import tables_of
 
 # With a little favour for those that seldom stand inside a cell.
@@ -26,8 +25,6 @@ _MARKER = re.compile(
 # MATLAB prints 1 + 2i, which would fall into three cells.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
 _FIRST_CHARACTERS = frozenset("0123456789+-.( \t")
-_WHOLE = re.compile(r" *[-+]?\d{1,8} *")
-_DECIMAL = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *")
 _SURE_POINT = re.compile(r"\d\.(?!\d{3}(?![\deE]))|(?<![\d.])(?:0|\d{4,})\.")  # of decimals
 _WIDE_LINE = 400  # characters
 _RUN = 512  # lines that NumPy's parser gets at once
@@ -148,39 +145,11 @@ def _run(
 
 
 def _wide(lines: list[str], numbers: np.ndarray, separator: str, mark: str) -> Numbers | None:
-    """Rows of many plain numbers, and of a few other cells that are parsed one by one."""
-    if separator == "\0" or not all(map(str.strip, lines)):
+    if separator in ("\0", mark) or not all(map(str.strip, lines)):
         return None
     if any(" !" in line or " # " in line for line in lines if " " in line):
         return None
-    sample = split(lines[0], separator)
-    kind, plain = np.int32, _WHOLE  # whole numbers parse several times as fast
-    if sum(not _WHOLE.fullmatch(cell) for cell in sample) > len(sample) / 8:
-        kind, plain = np.float64, _DECIMAL  # type: ignore[assignment]
-    odd: dict[int, list[cells.Cell]] = {
-        index: [] for index, cell in enumerate(sample) if not plain.fullmatch(cell)
-    }
-    if len(odd) > len(sample) / 8 or (mark == "," and kind is np.float64):
-        return None
-
-    def converter(found: list[cells.Cell]) -> Callable[[str], int]:
-        return lambda cell: found.append(cells.parse(cell.strip().strip('"'), mark)) or 0  # type: ignore[func-returns-value]
-
-    converters: dict[Any, Any] = {index: converter(found) for index, found in odd.items()}
-    delimiter = None if separator == " " else separator
-    try:
-        values = np.loadtxt(lines, kind, None, delimiter, converters, ndmin=2, quotechar='"')
-    except (ValueError, OverflowError):
-        return None
-    if values.shape != (len(lines), len(sample)):
-        return None
-    if odd:
-        columns = np.array(
-            [[cells.NAN if isinstance(c, str) else c for c in v] for v in odd.values()]
-        )
-        values = values.astype(columns.dtype)
-        values[:, list(odd)] = columns.T
-    return Numbers(numbers, values, text_by_column(odd.items()))
+    return wide_rows.parse(lines, numbers, split(lines[0], separator), separator, mark)
 
 
 def _row(line: str, number: int, separator: str, mark: str) -> Row | Words | None:

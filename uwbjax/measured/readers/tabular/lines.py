@@ -98,7 +98,7 @@ def packed(rows: Iterable[Numbers | Row]) -> list[Numbers]:
 
 def stacked(block: list[Numbers]) -> Numbers:
     """Arrays one below the other, with empty cells after the narrower ones."""
-    if len(block) == 1 and block[0].values.dtype.kind != "i":
+    if len(block) == 1:
         return block[0]
     lines = np.concatenate([numbers.lines for numbers in block])
     shape = (len(lines), max(numbers.width for numbers in block))
