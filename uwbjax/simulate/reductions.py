@@ -106,7 +106,8 @@ class FilteredBins(Reduction):
         """Each ray's tap, which is below length + reach, its row of the filter, and its gain."""
         end = min((self.length + self.reach) * len(self.polyphase), 2**31 - 1)
         fine_bin, gain = _within(rays.delay * self.per_ns, end, rays, self.late)
-        return *jnp.divmod(fine_bin, len(self.polyphase)), gain
+        per_tap = np.int32(len(self.polyphase))
+        return lax.div(fine_bin, per_tap), lax.rem(fine_bin, per_tap), gain
 
 
 class DelayGrid(Reduction):

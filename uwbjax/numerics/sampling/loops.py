@@ -28,6 +28,11 @@ def computed_once(opaque: Array | None, compute: Callable[[], Value]) -> Value:
     return lax.cond(opaque, compute, lambda: jax.tree.map(jnp.zeros_like, shapes))
 
 
+def opaque_true() -> Array:
+    """A flag for `computed_once`. Its barrier outlasts the passes that remove constant branches."""
+    return lax.optimization_barrier(jnp.bool(True))
+
+
 def repeat(count: Array | int, step: Callable[[Array, Value], Value], start: Value) -> Value:
     """As `lax.fori_loop` from 0, but always a plain loop with a 32-bit index."""
     return lax.while_loop(

@@ -4,6 +4,7 @@ That takes tens of operations a ray, where the matrix products of `xla/dense.py`
 and one core has no atomic additions to wait for. Native loops and XLA share this code.
 """
 
+import abc
 import math
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -12,7 +13,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Complex
+from jaxtyping import Array, Complex, Float
 from scipy.fft import next_fast_len
 
 from uwbjax.numerics.sampling import nufft, turns
@@ -29,6 +30,7 @@ from uwbjax.simulate.reductions import (
     sum_phasors,
 )
 
+_WINDOW_STEP = 8  # floats in the narrowest vector that is worth filling
 _NARROW_KERNEL_RAYS = 4  # for each frequency; from here on, the rays cost more than the FFT
 
 
@@ -38,7 +40,7 @@ def accumulator_for(reduction: Reduction, truncation: Truncation) -> Accumulator
         case Bins():
             return _Bins(reduction)
         case FilteredBins():
-            return _FilteredBins(reduction)
+            return FilterAccumulator(reduction)
         case DelayGrid():
             return GridAccumulator(reduction)
         case Spectrum():
@@ -94,10 +96,32 @@ class _Bins(Accumulator):
         return state.reshape(-1, self.bins.length)
 
 
-class _FilteredBins(Accumulator):
+class Spreader(Accumulator):
+    """Each ray adds a short window of weights to the state."""
+
+    @abc.abstractmethod
+    def locate(self, blocks: Blocks) -> tuple[Array, Array, Array]:
+        """Each ray's first place in the state, its offset from that place, and its gain; flat."""
+
+    @abc.abstractmethod
+    def windows(self, offset: Array, gain: Array) -> Array:
+        """What the rays add [rays, width]."""
+
+    def add(self, state: Array, blocks: Blocks) -> Array:
+        place, offset, gain = computed_once(blocks.opaque, lambda: self.locate(blocks))
+        windows = computed_once(blocks.opaque, lambda: self.windows(offset, gain))
+        return add_windows(state, place, windows)
+
+
+class FilterAccumulator(Spreader):
     """A row has spare taps at both ends, which take the ringing that falls outside it."""
 
     bins: FilteredBins
+    polyphase: Float[np.ndarray, "bins_per_tap width"]  # padded to whole vectors
+
+    def __init__(self, bins: FilteredBins) -> None:
+        padding = -bins.polyphase.shape[1] % _WINDOW_STEP
+        self.bins, self.polyphase = bins, np.pad(bins.polyphase, ((0, 0), (0, padding)))
 
     @property
     def row_bytes(self) -> int:
@@ -105,27 +129,29 @@ class _FilteredBins(Accumulator):
 
     @property
     def ray_bytes(self) -> int:
-        return 32 + (8 if self.bins.is_complex else 4) * self.bins.polyphase.shape[1]
+        return 32 + (8 if self.bins.is_complex else 4) * self.polyphase.shape[1]
 
     @property
     def _stride(self) -> int:
-        return self.bins.length + 3 * self.bins.reach
+        return self.bins.length + self.bins.reach + self.polyphase.shape[1]
 
     def state_shape(self, rows: int) -> Any:
         return flat(rows * self._stride, self.bins.is_complex)
 
-    def add(self, state: Array, blocks: Blocks) -> Array:
+    def locate(self, blocks: Blocks) -> tuple[Array, Array, Array]:
         tap, branch, gain = self.bins.locate(blocks.rays)
-        windows = take(jnp.asarray(self.bins.polyphase), branch.ravel()) * gain.reshape(-1, 1)
         place = blocks.drop_padding(blocks.row[:, None] * self._stride + tap)
-        return add_windows(state, place.ravel(), windows)
+        return place.ravel(), branch.ravel(), gain.ravel()
+
+    def windows(self, offset: Array, gain: Array) -> Array:
+        return take(jnp.asarray(self.polyphase), offset) * gain[:, None]
 
     def finish(self, state: Array, counts: Array) -> Array:
         reach = self.bins.reach
         return state.reshape(-1, self._stride)[:, reach : reach + self.bins.length]
 
 
-class GridAccumulator(Accumulator):
+class GridAccumulator(Spreader):
     """A row runs past its period, so no ray's cells need wrap. Complex cells are two floats."""
 
     grid: DelayGrid
@@ -151,15 +177,12 @@ class GridAccumulator(Accumulator):
         return flat(rows * self._stride * self.parts)
 
     def locate(self, blocks: Blocks) -> tuple[Array, Array, Array]:
-        """Each ray's first float in the state, its fraction of a cell, and its gain; all flat."""
         cell, fraction, gain = self.grid.locate(blocks.rays)
         place = blocks.drop_padding(self.parts * (cell + blocks.row[:, None] * self._stride))
         return place.ravel(), fraction.ravel(), gain.ravel()
 
-    def add(self, state: Array, blocks: Blocks) -> Array:
-        place, fraction, gain = computed_once(blocks.opaque, lambda: self.locate(blocks))
-        windows = computed_once(blocks.opaque, lambda: self.grid.kernel.windows(fraction, gain))
-        return add_windows(state, place, windows)
+    def windows(self, offset: Array, gain: Array) -> Array:
+        return self.grid.kernel.windows(offset, gain)
 
     def finish(self, state: Array, counts: Array) -> Array:
         if self.grid.is_complex:

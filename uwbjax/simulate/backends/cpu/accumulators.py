@@ -17,6 +17,7 @@ from uwbjax.simulate.backends.reducer import Accumulator, Blocks, flat
 from uwbjax.simulate.process.truncation import Truncation
 from uwbjax.simulate.reductions import (
     DelayGrid,
+    FilteredBins,
     PaddedPaths,
     PathCounts,
     Reduction,
@@ -37,6 +38,8 @@ def accumulator_for(reduction: Reduction, truncation: Truncation) -> Accumulator
             return _Padded(reduction)
         case DelayGrid():
             return _Grid(reduction, register_lanes())
+        case FilteredBins():
+            return _Filter(reduction)
         case Spectrum():
             return _DirectSum(reduction)
         case UniformSpectrum():
@@ -156,17 +159,27 @@ class _Grid(scatter.GridAccumulator):
     def add(self, state: Array, blocks: Blocks) -> Array:
         if self.lanes == LANES:  # the registers hold the windows of a whole block
             return super().add(state, blocks)
-        located = self.locate(blocks)
+        return _add_ray_by_ray(self, state, blocks)
 
-        def add_rays(step: Array, state: Array) -> Array:
-            for ray in range(_RAYS_PER_STEP):
-                # Read back from memory, a number fills a register with no shuffle.
-                place, fraction, gain = (window(x, step * _RAYS_PER_STEP + ray, 1) for x in located)
-                added = self.grid.kernel.windows(fraction, gain)[0]
-                state = set_window(state, place[0], window(state, place[0], len(added)) + added)
-            return state
 
-        return repeat(LANES // _RAYS_PER_STEP, add_rays, state)
+class _Filter(scatter.FilterAccumulator):
+    def add(self, state: Array, blocks: Blocks) -> Array:
+        return _add_ray_by_ray(self, state, blocks)
+
+
+def _add_ray_by_ray(spreader: scatter.Spreader, state: Array, blocks: Blocks) -> Array:
+    """For windows that the registers cannot hold for a whole block."""
+    located = spreader.locate(blocks)
+
+    def add_rays(step: Array, state: Array) -> Array:
+        for ray in range(_RAYS_PER_STEP):
+            # Read back from memory, a number fills a register with no shuffle.
+            place, offset, gain = (window(x, step * _RAYS_PER_STEP + ray, 1) for x in located)
+            added = spreader.windows(offset, gain)[0]
+            state = set_window(state, place[0], window(state, place[0], len(added)) + added)
+        return state
+
+    return repeat(LANES // _RAYS_PER_STEP, add_rays, state)
 
 
 class _GridSpectrum(ByRow):

@@ -85,18 +85,25 @@ def draw_in_trace(
 def _draw_chunks(
     process: Process, program: Program, start: Array, count: int, capacity: ChunkCapacity
 ) -> Any:
-    params = tabulate_counts(process, capacity.limits)
+    params, rows = tabulate_counts(process, capacity.limits), capacity.rows
 
+    @jax.jit  # traced once, for its shapes and for the loop
     def draw(done: Array) -> Any:
-        wanted = jnp.minimum(np.uint32(count) - done, capacity.rows)
-        result, overflow = draw_chunk(params, program, start + done, wanted, capacity)
+        result, overflow = draw_chunk(params, program, start + done, jnp.uint32(rows), capacity)
         return jax.tree.map(partial(_nan_on_overflow, overflow), result)
 
-    if count == capacity.rows:
-        return draw(jnp.uint32(0))
-    # A gradient draws each chunk again, so its memory too is that of one chunk.
-    parts = lax.map(jax.checkpoint(draw), jnp.arange(0, count, capacity.rows, dtype=jnp.uint32))
-    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], parts)
+    def write(whole: Any, done: Array) -> tuple[Any, None]:
+        # A gradient draws each chunk again, so its memory too is that of one chunk.
+        put = partial(lax.dynamic_update_slice_in_dim, start_index=done, axis=0)
+        return jax.tree.map(put, whole, jax.checkpoint(draw)(done)), None
+
+    # The last chunk overlaps the one before, so that it ends with the result.
+    firsts = np.minimum(np.arange(0, count, rows), count - rows).astype(np.uint32)
+    if count == rows:
+        return draw(firsts[0])
+    parts = jax.eval_shape(draw, firsts[0])
+    blank = jax.tree.map(lambda part: jnp.zeros_like(part, shape=(count, *part.shape[1:])), parts)
+    return lax.scan(write, blank, firsts)[0]
 
 
 def _nan_on_overflow(overflow: Array, values: Array) -> Array:

@@ -7,14 +7,15 @@ cluster is looked up once a block.
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Int
 
-from uwbjax.numerics.sampling.loops import LANES, computed_once, running_sum, take
+from uwbjax.numerics.sampling.loops import LANES, computed_once, opaque_true, running_sum, take
 from uwbjax.numerics.sampling.random import Counter
 from uwbjax.simulate.backends.reducer import Blocks, Chunk, padding_of
 from uwbjax.simulate.backends.xla.capacity import ChunkCapacity
@@ -31,11 +32,20 @@ from uwbjax.simulate.process.rays import NO_CLUSTER, Rays, draw_rays
 from uwbjax.simulate.process.truncation import is_gap_by_gap
 
 
+class _Places(NamedTuple):
+    """Where each block lies."""
+
+    row: Int[Array, " blocks"]
+    group: Int[Array, " blocks"]  # in the order of `_group_sizes`
+    first_ray: Int[Array, "blocks 1"]  # in its group
+    left: Int[Array, "blocks 1"]  # the rays of the group from that one on
+
+
 def sample_chunk_vectorized(
     params: SamplerParams, first: Array, wanted: Array, capacity: ChunkCapacity
 ) -> tuple[Chunk, Bool[Array, " rows"]]:
     """The `wanted` realizations from `first` on, and which of them did not fit."""
-    opaque = params.depth > 0 if capacity.for_cpu else None
+    opaque = opaque_true() if capacity.for_cpu else None
     row = jnp.arange(capacity.rows, dtype=jnp.uint32)[:, None]
     realization, start = first + row, no_progress(capacity.rows)
     clusters, _ = draw_clusters(params, realization, start, capacity.clusters, opaque)
@@ -98,12 +108,13 @@ def _pack(
     def of_block(values: Array) -> Array:
         return take(values.ravel(), owner)[:, None]
 
-    row, group = jnp.divmod(owner, groups)
+    row, group = once(lambda: (lax.div(owner, np.int32(groups)), lax.rem(owner, np.int32(groups))))
     in_group = jnp.arange(len(owner), dtype=jnp.int32)[:, None] - of_block(first_block)
     first_ray = in_group * capacity.block
-    exists = first_ray + np.arange(capacity.block, dtype=np.int32) < of_block(sizes)
-    place = (row, group, first_ray, exists)
-    rays = _draw_blocks(params, first, clusters, place, opaque)
+    left = of_block(sizes) - first_ray
+    place = _Places(row, group, first_ray, left)
+    rays = _draw_blocks(params, first, clusters, place, capacity.block, opaque)
+    exists = np.arange(capacity.block, dtype=np.int32) < left
     in_row = (of_block(_sum_before(sizes)) + first_ray)[:, 0]
 
     step = np.arange(capacity.row_tiles, dtype=np.int32)
@@ -117,12 +128,13 @@ def _draw_blocks(
     params: SamplerParams,
     first: Array,
     clusters: Clusters,
-    place: tuple[Array, Array, Array, Array],
+    place: _Places,
+    block: int,
     opaque: Array | None,
 ) -> Rays:
-    """The rays of blocks, given each one's row, group, first ray and occupied slots."""
-    channel, (row, group, first_ray, exists) = params.channel, place
-    most_clusters, block = clusters.rays.shape[1], exists.shape[1]
+    """The rays [blocks, block] of the blocks in each `place`."""
+    channel, (row, group, first_ray, left) = params.channel, place
+    most_clusters, slot = clusters.rays.shape[1], np.arange(block, dtype=np.int32)
     # The direct path and the tail start with cluster 0. The former is drawn as its first ray.
     cluster = group if channel.direct_path is None else jnp.maximum(group - 1, 0)
     is_tail = cluster == most_clusters
@@ -134,19 +146,20 @@ def _draw_blocks(
         own = own._replace(lags=lags.at[index, first_ray[:, 0] // block].get(mode="clip"))
 
     def draw() -> Rays:
-        ray = first_ray + np.arange(block, dtype=np.int32)
+        ray = first_ray + slot
         rays = draw_rays(Counter(params.key, realization, cluster[:, None], ray), channel, own)
         if channel.diffuse_tail is not None:
             diffuse = room.draw_tail_rays(params, channel.diffuse_tail, realization, ray, own.start)
             rays = jax.tree.map(partial(jnp.where, is_tail[:, None]), diffuse, rays)
-        return jax.tree.map(lambda x: jnp.where(exists, x, padding_of(x.dtype)), rays)
+        # Compared here, since a mask that is read from memory keeps the CPU's loop scalar.
+        return jax.tree.map(lambda x: jnp.where(slot < left, x, padding_of(x.dtype)), rays)
 
     if opaque is None:
         return draw()
     # As one array, the two come out of one loop of the CPU and share the generator's work.
-    pair = computed_once(opaque, lambda: lax.complex(*draw()[:2]).ravel()).reshape(exists.shape)
+    pair = computed_once(opaque, lambda: lax.complex(*draw()[:2]))
     phase = computed_once(opaque, lambda: draw().phase) if channel.phase == "uniform" else None
-    cluster = jnp.where(exists & ~is_tail[:, None], cluster[:, None], NO_CLUSTER)
+    cluster = jnp.where((slot < left) & ~is_tail[:, None], cluster[:, None], NO_CLUSTER)
     return Rays(pair.real, pair.imag, phase, cluster)
 
 
