@@ -193,6 +193,7 @@ TILTED = uwb.preset("ieee4a_cm1")
         (lambda: simulate.waveform(KEY, CM1, 1, [[1]], 1), "list of samples"),
         (lambda: simulate.bandlimited_taps(KEY, CM1, 1, 1, carrier="4"), "carrier must be"),
         (lambda: simulate.bandlimited_taps(KEY, TILTED, 1, 1), "carrier above 0.5 GHz"),
+        (lambda: simulate.Paths(*np.ones((3, 1))).to_sionna(6.5e9), r"pass carrier=6\.5\."),
         (lambda: taps(0), "count must be a whole number of at least 1"),
         (lambda: taps(1e3), "count must be a whole number"),
         (lambda: taps(1, start=-1), "start must be"),

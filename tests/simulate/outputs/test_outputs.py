@@ -135,3 +135,11 @@ def test_float64_gives_the_same_realizations():
         found = simulate.frequency_response(KEY, CHANNELS["dense"], COUNT, frequency)
         assert found.dtype == np.complex128
         assert_close(found, exact, 1e-4)
+
+
+def test_the_committees_taps_of_complex_gains_keep_both_parts():
+    taps = simulate.ieee3a_taps(KEY, CHANNELS["complex"], COUNT, 2.0, length=60)
+    fine = np.zeros((COUNT, 256 * 2000), complex)
+    for row, (delay, gain) in zip(fine, listed("complex"), strict=True):
+        np.add.at(row, (128 * delay).astype(int), gain)
+    assert_close(taps, 256 * resample_poly(fine[:, : 256 * 80], 1, 256, axis=1)[:, :60], 1e-4)

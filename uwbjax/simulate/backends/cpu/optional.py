@@ -23,7 +23,7 @@ def try_native(kind: Hashable, draw: Callable[[ModuleType], Any]) -> Any:
         return None
     try:
         return draw(import_launch())
-    except (InputError, MemoryError, Warning):
+    except (InputError, MemoryError, FloatingPointError, Warning):  # the last two on request
         raise
     except Exception as error:  # a change in JAX or LLVM can raise anything
         is_first, _failures[kind] = not _failures, f"{type(error).__name__}: {error}"
