@@ -22,7 +22,7 @@ import uwbjax as uwb
 from benchmarks import sampler_peers as peers
 from uwbjax.numerics.sampling.loops import repeat, set_window
 from uwbjax.numerics.sampling.random import Counter
-from uwbjax.simulate.backends.cpu.native.routines import in_place
+from uwbjax.simulate.backends.cpu.native.routines import in_place, register_lanes
 from uwbjax.simulate.process.truncation import truncation_of
 
 CHANNELS = ["cm1", "cm2", "cm3", "cm4", "set_a", "set_e"]
@@ -147,9 +147,8 @@ def bits_alone(rounds: int) -> float:
 
 
 def main(names: list[str], rays: float, rounds: int) -> None:
-    print(
-        f"{len(os.sched_getaffinity(0))} cores; median times in ns a ray; ratios to the better peer"
-    )
+    print(f"{len(os.sched_getaffinity(0))} cores with {32 * register_lanes()}-bit vectors")
+    print("Median times in ns a ray; ratios to the better peer")
     ratios: dict[str, list[tuple[float, ...]]] = {}
     for name in names:
         channel = uwb.preset(name)
