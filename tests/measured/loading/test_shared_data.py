@@ -14,7 +14,7 @@ from uwbjax.measured.conditioning.campaign import condition
 from uwbjax.measured.conditioning.equalization import equalizer
 from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.grid import is_even
-from uwbjax.measured.pdp.detection import noise_floor
+from uwbjax.measured.pdp.noise import noise_floor
 from uwbjax.measured.pdp.power import power_delay, power_response
 from uwbjax.measured.pdp.summary import summarize
 from uwbjax.measured.readers.dw1000 import accumulators

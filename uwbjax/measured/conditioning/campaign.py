@@ -105,7 +105,9 @@ def condition(data: Measurements, options: Conditioning) -> ConditionedData:
         "rms_delay_spread_ns": spread,
     }
     if first_path is not None:
-        report["first_path_ns"] = np.quantile(first_path, [0.05, 0.5, 0.95])
+        report["first_path_ns"] = np.quantile(first_path, [0.05, 0.5, 0.95]) + _leading_edge(
+            receiver
+        )
     largest = 1.0
     if has_pulse:
         largest = float(np.sqrt(data.values.max()))

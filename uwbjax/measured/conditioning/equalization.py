@@ -15,11 +15,11 @@ from uwbjax.measured.conditioning.front_end import (
     snr_db_of,
 )
 from uwbjax.measured.conditioning.options import Conditioning
-from uwbjax.measured.conditioning.receiver import Receiver, cosine_window
+from uwbjax.measured.conditioning.receiver import Receiver
 from uwbjax.measured.conditioning.response import CommonResponse, common_response, smooth_log_gain
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
-from uwbjax.measured.pdp.transforms import unit_peak
+from uwbjax.measured.pdp.transforms import cosine_window, unit_peak
 from uwbjax.model.instrument import Noise, Response
 from uwbjax.model.parameters import NEPERS_PER_DB
 

@@ -1,36 +1,20 @@
-"""A campaign's noise, from the taps that hold no channel: its level, its spurs and its spectrum."""
+"""A campaign's noise, from the taps that hold no channel: its spurs and its spectrum."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage, special
 
-from uwbjax.measured.conditioning.receiver import Receiver, first_taps, taps_from
+from uwbjax.measured.conditioning.receiver import Receiver, first_taps
+from uwbjax.measured.pdp.noise import QuietZone
 
-_QUIET = 0.2  # [nepers] over the lowest mean level, up to which taps count as noise
 _FEWEST_TAPS = 32  # for a spectrum
 _NEGLIGIBLE = 1e-8  # a tap's noise over a record's energy; rounding has lines too
 _MOST_SPURS = 12
 _OVERSAMPLING = 8  # of the periodogram
 _SPECTRUM_POINTS = 33
 _WHITE_DB = 1.5  # a spectrum that spans less is reported as white
-
-
-class QuietZone(NamedTuple):
-    """The taps, counted from each record's first path, that hold noise alone."""
-
-    receiver: Receiver
-    start: int
-    size: int
-
-    def taps(self, power: np.ndarray) -> np.ndarray:
-        """[records, size]: their numbers in each record of `power`."""
-        first = _rough_first_taps(self.receiver, power)
-        return (first[:, None] + self.start + np.arange(self.size)) % power.shape[1]
-
-    def noise(self, power: np.ndarray) -> np.ndarray:
-        """[records]: the mean power of a tap."""
-        return np.take_along_axis(power, self.taps(power), axis=1).mean(axis=1)
 
 
 class NoiseSpectrum(NamedTuple):
@@ -43,18 +27,8 @@ WHITE = NoiseSpectrum(np.zeros(0), np.zeros(0), np.zeros(1))
 
 
 def find_quiet_zone(receiver: Receiver, power: np.ndarray) -> QuietZone:
-    """Where the campaign's mean log profile is lowest.
-
-    Choosing the quietest taps of each record on its own would put its noise too low.
-    """
-    records, taps = power.shape
-    aligned = taps_from(power, _rough_first_taps(receiver, power), taps)
-    level = np.log(aligned + 1e-14 * power.max(axis=1, keepdims=True)).mean(axis=0)
-    width = int(np.clip(2000 * receiver.cell / records, 3, taps // 4))  # to about 0.03 nepers
-    level = ndimage.uniform_filter1d(level, width, mode="wrap")
-    quiet = np.flatnonzero(level < level.min() + _QUIET)
-    start = quiet[0] + (quiet[-1] - quiet[0]) // 3  # the channel's tail lingers in the first part
-    return QuietZone(receiver, int(start), int(quiet[-1] + 1 - start))
+    """Counted from the first paths that the `receiver` finds."""
+    return QuietZone.find(power, partial(first_taps, receiver), receiver.cell)
 
 
 def is_cut(power: np.ndarray) -> bool:
@@ -104,9 +78,3 @@ def fitted_spurs(zone: QuietZone, cycles: np.ndarray, taps: np.ndarray) -> np.nd
     tones = np.exp(2j * np.pi * np.outer(cycles, np.arange(taps.shape[1])))
     spurs = (is_quiet * taps) @ tones.conj().T @ tones
     return spurs if np.iscomplexobj(taps) else spurs.real
-
-
-def _rough_first_taps(receiver: Receiver, power: np.ndarray) -> np.ndarray:
-    """With the noise taken from the quietest quarter of each record."""
-    quarter = ndimage.uniform_filter1d(power, max(1, power.shape[1] // 4), axis=1, mode="wrap")
-    return first_taps(receiver, power, quarter.min(axis=1))

@@ -6,8 +6,9 @@ from numbers import Real
 
 from uwbjax.errors import InputError, unknown
 from uwbjax.measured.measurements import Measurements
+from uwbjax.measured.pdp.detection import FIRST_PATH_DB
 
-WINDOWS = {"none": 1.0, "hamming": 0.54, "hann": 0.5}  # the constant term of each raised cosine
+_WINDOWS = ("none", "hamming", "hann")  # of power taps; the fit knows how far their pulses reach
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Conditioning:
     flatten: bool = True
     snr_db: float | None = None
     dynamic_range_db: float = 35.0
-    first_path_db: float = 20.0
+    first_path_db: float = FIRST_PATH_DB
     align: bool = True
     window: str | None = None
     bandwidth: float | None = None
@@ -50,8 +51,8 @@ class Conditioning:
         for name in ("flatten", "align"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false; got {getattr(self, name)!r}.")
-        if self.window is not None and self.window not in WINDOWS:
-            raise unknown("window", self.window, WINDOWS)
+        if self.window is not None and self.window not in _WINDOWS:
+            raise unknown("window", self.window, _WINDOWS)
         if not isinstance(self.calibration, Measurements | None):
             raise InputError("calibration must be Measurements, as uwbjax.load gives.")
         if (band := self.band) is not None:

@@ -17,11 +17,11 @@ from uwbjax.measured.conditioning.front_end import (
     noise_of,
     snr_db_of,
 )
-from uwbjax.measured.conditioning.options import WINDOWS, Conditioning
-from uwbjax.measured.conditioning.receiver import Receiver, cosine_window, first_taps
+from uwbjax.measured.conditioning.options import Conditioning
+from uwbjax.measured.conditioning.receiver import Receiver
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
-from uwbjax.measured.pdp.transforms import unit_peak
+from uwbjax.measured.pdp.transforms import cosine_window, unit_peak
 from uwbjax.model import radios
 from uwbjax.model.instrument import Instrument, Response
 from uwbjax.numerics.stats.resampling import by_position
@@ -55,9 +55,7 @@ def pulse_finder(data: Measurements, sample: np.ndarray, options: Conditioning) 
         found = noise_of(noise.WHITE, np.zeros(0), snr_db_of(power, floor))
         found = chip.noise.replace(snr_db=found.snr_db)
     else:
-        window = options.window or guess_window(
-            power, first_taps(zone.receiver, power, floor), floor
-        )
+        window = options.window or guess_window(power, zone.edge(power, floor), floor)
         bandwidth = options.bandwidth or guess_bandwidth(power, window) / spacing
         gain_db = 20 * np.log10(np.maximum(cosine_window(window, _TABLE), 1e-3))
         response = Response(-bandwidth / 2, bandwidth / 2, gain_db)
@@ -146,8 +144,8 @@ def _from_fading(power: np.ndarray, window: str) -> float:
     """Gaussian taps of correlation ρ have Var(ln p - ln p') = 2(π²/6 - Li₂(|ρ|²))."""
     steps = np.diff(np.log(np.where(power > 0, power, np.nan)), axis=1)
     measured = np.nanvar(steps) / 2 if np.isfinite(steps).any() else np.inf
-    constant, place = WINDOWS[window], np.linspace(-0.5, 0.5, 257)
-    spectrum = (constant + (1 - constant) * np.cos(2 * np.pi * place)) ** 2
+    place = np.linspace(-0.5, 0.5, 257)
+    spectrum = cosine_window(window, place + 0.5) ** 2
     widths = np.geomspace(1 / 40, 2, 200)
     correlation = np.cos(2 * np.pi * np.outer(widths, place)) @ spectrum / spectrum.sum()
     return float(np.interp(measured, np.pi**2 / 6 - spence(1 - correlation**2), widths))

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from uwbjax.measured.conditioning.options import WINDOWS
+from uwbjax.measured.pdp.detection import first_path_edge
+from uwbjax.measured.pdp.transforms import cosine_window, taps_from
 
 LEAST_PEAK = 10  # over the floor, for a record to show a channel
 # [resolution bins] With no window, sidelobes remain beyond it. A chip's pulse rings as far.
 _REACH = {"hamming": 3.5, "hann": 4.0, "none": 5.0, "chip": 3.5}
 _OVER_NOISE = 3  # the floor of a profile, in units of its noise
-_DETECTION = 16  # a first path stands this far over the noise; noise alone does so once in 1e7
 
 
 class Receiver(NamedTuple):
@@ -72,11 +72,6 @@ class AlignedPDPs(NamedTuple):
     first_path: Float[np.ndarray, " records"]  # [ns], within one period
 
 
-def cosine_window(name: str, place: np.ndarray) -> np.ndarray:
-    """The window at each `place` from 0 to 1."""
-    return WINDOWS[name] - (1 - WINDOWS[name]) * np.cos(2 * np.pi * place)
-
-
 def power_taps(receiver: Receiver, values: Any) -> Any:
     """The power [records, taps] of H, or of |H|² if `magnitude_only`."""
     if receiver.is_transformed:
@@ -111,20 +106,7 @@ def first_taps(receiver: Receiver, power: Any, noise: Any) -> Any:
         return xp.full(len(power), 2 * receiver.cell)
     if not receiver.align:
         return xp.zeros(len(power), dtype=int)
-    peak = power.max(axis=1, keepdims=True)
-    threshold = xp.maximum(peak * 10 ** (-receiver.first_path_db / 10), _DETECTION * noise[:, None])
-    tap = xp.arange(receiver.taps)[None]
-    strongest = xp.where(power == peak, tap, 0).max(axis=1, keepdims=True)
-    before, reach = strongest - tap, receiver.length // 2
+    reach = receiver.length // 2
     if receiver.periodic:
-        before, reach = before % receiver.taps, min(reach, receiver.taps // 4)
-    back = xp.where((power >= threshold) & (before <= reach), before, 0).max(axis=1)
-    return (strongest[:, 0] - back) % receiver.taps
-
-
-def taps_from(values: Any, first: Any, count: int) -> Any:
-    """`count` taps of each record from its `first` on, round the period."""
-    xp = values.__array_namespace__()
-    return xp.take_along_axis(
-        values, (first[:, None] + xp.arange(count)[None]) % values.shape[1], 1
-    )
+        reach = min(reach, receiver.taps // 4)
+    return first_path_edge(power, noise, receiver.first_path_db, reach, receiver.periodic)

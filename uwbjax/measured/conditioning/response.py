@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import fft, optimize, stats
 
-from uwbjax.measured.conditioning.receiver import cosine_window, taps_from
+from uwbjax.measured.pdp.transforms import cosine_window, taps_from
 from uwbjax.model.instrument import minimum_phase
 from uwbjax.numerics.stats.resampling import by_position
 

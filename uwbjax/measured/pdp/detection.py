@@ -1,44 +1,12 @@
-"""Which taps of a delay profile are the channel: its noise floor, its start and its first path.
+"""Which taps of a delay profile are the channel: its start and its first path."""
 
-A function that takes `xp` works on NumPy arrays, and with `jax.numpy` under `jit`.
-"""
-
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-_BLOCKS = 16
-_FALSE_TAPS = 0.01  # the fraction of records in which Gaussian noise alone passes the noise limit
-_SURE = 4.0  # times that limit; the spikes of a DW1000's noise reach twice it
-
-
-def quiet_level(power: Any, xp: ModuleType = np) -> tuple[Any, Any]:
-    """The mean power [records] of the quiet sixteenths of each profile, and how many there are."""
-    size = power.shape[1] // _BLOCKS
-    blocks = power[:, : size * _BLOCKS].reshape(len(power), _BLOCKS, size).mean(axis=2)
-    # The second quietest, since one block may be padding. A sort would be slow under jit.
-    is_quietest = xp.arange(_BLOCKS) == blocks.argmin(axis=1, keepdims=True)
-    second = xp.where(is_quietest, xp.inf, blocks).min(axis=1, keepdims=True)
-    # Blocks of noise scatter by about 1/√size, and more where neighbouring taps are alike.
-    is_quiet = blocks <= (1.2 + 5 / size**0.5) * second
-    count = is_quiet.sum(axis=1)
-    return xp.where(is_quiet, blocks, 0).sum(axis=1) / count, count
-
-
-def noise_floor(power: np.ndarray) -> np.ndarray:
-    """The mean power [records] of the quiet taps; NaN if the profiles never level off."""
-    if power.shape[1] < 4 * _BLOCKS:
-        return np.full(len(power), np.nan)
-    floor, quiet_blocks = quiet_level(power)
-    is_level = np.median(quiet_blocks) >= _BLOCKS / 4
-    return np.where(is_level & (floor > 0), floor, np.nan)
-
-
-def noise_limit(floor: np.ndarray, taps: int, is_real: bool) -> np.ndarray:
-    """The power that noise of this mean seldom passes in any of so many taps."""
-    # Complex noise passes x times its mean with probability exp(-x); real noise about exp(-x/2).
-    return floor * np.log(taps / _FALSE_TAPS) * (2 if is_real else 1)
+FIRST_PATH_DB = 20.0  # under the peak, down to which a tap may be the first path's
+_DETECTION = 16  # a first path stands this far over the noise; noise alone does so once in 1e7
+_SURE = 4.0  # times the noise limit; the spikes of a DW1000's noise reach twice it
 
 
 def starts(is_strong: np.ndarray, is_periodic: bool) -> np.ndarray:
@@ -73,17 +41,25 @@ def false_starts(power: np.ndarray, limit: np.ndarray) -> np.ndarray:
     return (power > 0) & (is_far | (tap < first_sure - 4 - length // 8))
 
 
-def leading_edge(power: Any, threshold: Any, reach: Any, xp: ModuleType = np) -> Any:
-    """The earliest tap over `threshold` [records], up to `reach` taps before the strongest.
+def leading_edge(power: Any, threshold: Any, reach: int, periodic: bool) -> Any:
+    """The earliest tap at its record's `threshold`, up to `reach` taps before the strongest.
 
-    The profiles count as periodic. `reach` is one number, or [records, 1].
+    It takes NumPy or JAX arrays, and answers in kind.
     """
-    tap, count = xp.arange(power.shape[1]), power.shape[1]
+    xp, taps = power.__array_namespace__(), power.shape[1]
+    tap = xp.arange(taps)[None]
     is_peak = power == power.max(axis=1, keepdims=True)
-    strongest = xp.where(is_peak, tap, count).min(axis=1, keepdims=True)
-    before = strongest - tap + xp.where(tap > strongest, count, 0)
-    back = xp.where((power > threshold[:, None]) & (before <= reach), before, 0).max(axis=1)
-    return (strongest[:, 0] - back) % count
+    strongest = xp.where(is_peak, tap, 0).max(axis=1, keepdims=True)
+    before = (strongest - tap) % taps if periodic else strongest - tap
+    back = xp.where((power >= threshold[:, None]) & (before <= reach), before, 0).max(axis=1)
+    return (strongest[:, 0] - back) % taps
+
+
+def first_path_edge(power: Any, noise: Any, depth_db: float, reach: int, periodic: bool) -> Any:
+    """The `leading_edge` of what is within `depth_db` of the peak and clear of the `noise`."""
+    faintest = power.max(axis=1) * 10 ** (-depth_db / 10)
+    threshold = power.__array_namespace__().maximum(faintest, _DETECTION * noise)
+    return leading_edge(power, threshold, reach, periodic)
 
 
 def first_path(power: np.ndarray, edge: np.ndarray | int) -> np.ndarray:

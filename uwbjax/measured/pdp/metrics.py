@@ -1,6 +1,6 @@
 """The usual figures of merit of power delay profiles, as IEEE 802.15.3a defines them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,17 +58,12 @@ def figures_of_merit(
         power = np.where(power >= peak * 10 ** (-depth / 10), power, 0)
     energy = power.sum(axis=-1, keepdims=True)
     weight = power / np.where(energy > 0, energy, np.nan)
-    mean, variance = delay_moments(delay, weight)
+    mean = (weight * delay).sum(axis=-1)
+    variance = (weight * (delay - mean[..., None]) ** 2).sum(axis=-1)
     held = np.cumsum(np.sort(weight, axis=-1)[..., ::-1], axis=-1)
     counts = (power > peak / 10).sum(axis=-1), (held < 0.85 - 1e-12).sum(axis=-1) + 1
     np_10db, np_85 = (np.where(np.isnan(mean), np.nan, count) for count in counts)
     return Merit(mean - np.asarray(origin, float), np.sqrt(variance), np_10db, np_85)
-
-
-def delay_moments(delay: Any, weight: Any) -> tuple[Any, Any]:
-    """The mean [ns] and the variance [ns²] of `delay` under weights that sum to 1; also for jit."""
-    mean = (weight * delay).sum(axis=-1)
-    return mean, (weight * (delay - mean[..., None]) ** 2).sum(axis=-1)
 
 
 def rice_factor(power: np.ndarray, noise: np.ndarray) -> np.ndarray:

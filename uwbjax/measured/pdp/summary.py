@@ -10,6 +10,7 @@ from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.pdp import detection, transforms
 from uwbjax.measured.pdp.metrics import figures_of_merit, rice_factor
+from uwbjax.measured.pdp.noise import noise_floor, noise_limit
 from uwbjax.measured.pdp.power import power_delay
 from uwbjax.measured.wording import Caution, counted
 from uwbjax.numerics.stats.resampling import by_position
@@ -64,8 +65,8 @@ def summarize(
     delay, power = power_delay(data, window)
     power = power.copy() if power is data.values else power  # it is turned in place
     count, peak = len(delay), power.max(axis=1)
-    noise = detection.noise_floor(power)
-    limit = detection.noise_limit(noise, count, data.has_phase and np.isrealobj(data.values))
+    noise = noise_floor(power)
+    limit = noise_limit(noise, count, data.has_phase and np.isrealobj(data.values))
     level = np.zeros(len(power))
     if threshold_db is not None:
         level = np.fmax(peak * 10 ** (-threshold_db / 10), limit)
@@ -76,13 +77,14 @@ def summarize(
         if is_even(delay):
             is_strong = power[rows] >= np.fmax(level[rows], peak[rows] / 1e3)[:, None]
             start[rows] = detection.starts(is_strong, data.domain == "frequency")
-        power[rows] = _turned(power[rows], start[rows])
+        power[rows] = transforms.taps_from(power[rows], start[rows], count)
         kept = np.where(power[rows] < level[rows, None], 0, power[rows])
         if threshold_db is not None:
             is_false = detection.false_starts(kept, limit[rows])
             kept[is_false] = 0
             false_starts += int(is_false.any(axis=1).sum())
-        edge = detection.leading_edge(kept, np.zeros(len(kept)), kept.argmax(axis=1, keepdims=True))
+        faintest = np.where(kept > 0, kept, kept.max(axis=1, keepdims=True)).min(axis=1)
+        edge = detection.leading_edge(kept, faintest, count, periodic=False)
         first[rows] = detection.first_path(kept, edge)
         parts.append(_figures(delay, kept, first[rows], start[rows], blur))
     figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -107,12 +109,6 @@ def known_by_position(values: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The mean of each position's finite values, for the positions that have any."""
     is_known = np.isfinite(values)
     return by_position(values[is_known], position[is_known]) if is_known.any() else np.empty(0)
-
-
-def _turned(power: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """A copy of periodic profiles, each from its own `start`."""
-    count = power.shape[1]
-    return np.take_along_axis(power, (np.arange(count) + start[:, None]) % count, axis=1)
 
 
 def _mean_profile(profiles: Profiles, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

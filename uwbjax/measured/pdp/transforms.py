@@ -1,6 +1,7 @@
 """Between frequency and delay, on even and uneven grids."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
@@ -26,11 +27,23 @@ def chunks(records: int, points: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, records, size))
 
 
+def taps_from(values: Any, first: Any, count: int) -> Any:
+    """`count` taps of each record from its `first` on, round the period. NumPy or JAX."""
+    xp = values.__array_namespace__()
+    taps = (first[:, None] + xp.arange(count)[None]) % values.shape[1]
+    return xp.take_along_axis(values, taps, 1)
+
+
+def cosine_window(name: str, place: np.ndarray) -> np.ndarray:
+    """The window at each `place` from 0 to 1."""
+    terms = [(-1) ** k * a * np.cos(2 * np.pi * k * place) for k, a in enumerate(WINDOWS[name])]
+    return np.sum(terms, axis=0)
+
+
 def taper(axis: np.ndarray, window: str) -> np.ndarray:
     """A window over `axis`, reaching zero one step outside it."""
     span = max(axis[-1] - axis[0], 1e-300) * (1 + 2 / max(1, len(axis) - 1))
-    angle = 2 * np.pi * (axis - (axis[0] + axis[-1]) / 2) / span
-    return np.sum([a * np.cos(k * angle) for k, a in enumerate(WINDOWS[window])], axis=0)
+    return cosine_window(window, 0.5 + (axis - (axis[0] + axis[-1]) / 2) / span)
 
 
 def delay_period(frequency: np.ndarray) -> float:

@@ -10,7 +10,6 @@ from uwbjax.measured.pdp.summary import Profiles
 
 # The noise's total over n points is known to about 2/√n of itself. This is six times that.
 _CLEAR = 12.0
-_BLOCKS, _QUIET_BLOCKS = 16, 6
 _MOST_NOISE = 0.25  # of the strongest records' power, for their roughness to be noise
 
 
@@ -27,7 +26,7 @@ def received_power(data: Measurements, profiles: Profiles | None, window: str) -
     points = len(data.axis)
     if data.domain == "delay":
         assert profiles is not None
-        total, noise = profiles.power.sum(axis=1, dtype=float), points * _tap_noise(profiles)
+        total, noise = profiles.power.sum(axis=1, dtype=float), points * profiles.noise
     else:
         weight = np.gradient(data.axis) if points > 2 else np.ones(points)
         weight = np.minimum(weight, 2 * np.quantile(weight, 0.9))  # a gap in the band has none
@@ -36,27 +35,13 @@ def received_power(data: Measurements, profiles: Profiles | None, window: str) -
             noise = _noise_from_roughness(sweep_power(data), total)
         else:
             taper = transforms.taper(data.axis, window)
-            noise = _tap_noise(profiles) * taper.sum() ** 2 / np.sum(taper**2)
+            noise = profiles.noise * taper.sum() ** 2 / np.sum(taper**2)
     return ReceivedPower(total - noise, noise, noise * _CLEAR / np.sqrt(points))
 
 
 def sweep_power(data: Measurements) -> np.ndarray:
     """|H|² [records, points]."""
     return np.abs(data.values) ** 2 if data.has_phase else data.values
-
-
-def _tap_noise(profiles: Profiles) -> np.ndarray:
-    """Each record's mean power at those delays after its peak where the campaign is quietest.
-
-    A record's own quietest taps lie a little under its noise, which would flatten the exponent.
-    """
-    power, size = profiles.power, len(profiles.delay) // _BLOCKS
-    if not profiles.noise.any():
-        return profiles.noise
-    after_peak = (power.argmax(axis=1, keepdims=True) + np.arange(size * _BLOCKS)) % power.shape[1]
-    blocks = np.take_along_axis(power, after_peak, axis=1).reshape(-1, _BLOCKS, size).mean(axis=2)
-    quietest = np.argsort(np.mean(blocks / power.sum(axis=1, keepdims=True), axis=0))
-    return blocks[:, quietest[:_QUIET_BLOCKS]].mean(axis=1)
 
 
 def _noise_from_roughness(power: np.ndarray, total: np.ndarray) -> np.ndarray:
