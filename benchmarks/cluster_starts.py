@@ -20,7 +20,6 @@ import numpy as np
 from scipy import ndimage
 
 import uwbjax as uwb
-from benchmarks import conventional
 from benchmarks.plain_channels import (
     CLUSTERED,
     FIELD_BAND,
@@ -35,6 +34,8 @@ from uwbjax.fit.cluster_starts.find import ClusterStarts
 CHANNELS = ("cm1", "cm3", "cm4", "set_a", "set_c")
 TOLERANCE, BLIND = 2.0, 3.0  # [ns]
 LIKELY = 0.5
+TAPS = 2 * len(FIELD_BAND)
+SPACING = 1 / (TAPS * (FIELD_BAND[1] - FIELD_BAND[0]))  # [ns]
 FITTED, TUNED = 200, 300  # positions from which a channel is fitted, and a detector is tuned
 
 
@@ -122,54 +123,47 @@ def print_calibration(starts: np.ndarray) -> None:
     )
 
 
-Detector = Callable[[tuple], list[np.ndarray]]  # from a rule to each record's starts
+class Profiles(NamedTuple):
+    """Of single records under a Hamming window, with two taps to a resolution bin."""
+
+    power: np.ndarray  # [records, taps] with a peak of 1
+    noise: np.ndarray  # [records, 1]
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Profiles":
+        power = np.abs(np.fft.ifft(values * np.hamming(len(FIELD_BAND)), TAPS)) ** 2
+        power /= power.max(axis=1, keepdims=True)
+        return cls(power, np.quantile(power, 0.25, axis=1, keepdims=True) / np.log(4 / 3))
+
+    def peaks_of(self, score: np.ndarray, least: float, depth_db: float) -> list[np.ndarray]:
+        """The delays at which `score` peaks over `least`, and the power is within `depth_db`."""
+        score = np.where(self.power > np.maximum(10 * self.noise, 10 ** (-depth_db / 10)), score, 0)
+        is_start = (score > least) & (score == ndimage.maximum_filter1d(score, 9, axis=1))
+        return [SPACING * np.flatnonzero(row) for row in is_start]
 
 
-def peak_picker(values: np.ndarray) -> Detector:
-    """Peaks that jump over those just before them."""
-    peaks = conventional.peaks_of(FIELD_BAND, values)
-
-    def detect(rule: tuple) -> list[np.ndarray]:
-        parts = (conventional.split(record, rule) for record in peaks)
-        return [delay[starts] for (delay, _), starts in parts]
-
-    return detect
+def trailing_mean(values: np.ndarray, width: int) -> np.ndarray:
+    return ndimage.uniform_filter1d(values, width, axis=1, mode="wrap", origin=(width - 1) // 2)
 
 
-def kurtosis_detector(values: np.ndarray) -> Detector:
-    """A start is where the kurtosis of the taps in a window that ends there jumps."""
-    taps = 2 * len(FIELD_BAND)
-    power = np.abs(np.fft.ifft(values * np.hamming(len(FIELD_BAND)), taps)) ** 2
-    power /= power.max(axis=1, keepdims=True)
-    spacing = 1 / (taps * (FIELD_BAND[1] - FIELD_BAND[0]))
-    noise = np.quantile(power, 0.25, axis=1, keepdims=True) / np.log(4 / 3)
-
-    def detect(rule: tuple) -> list[np.ndarray]:
-        width, least, depth_db = rule
-        second, fourth = (
-            ndimage.uniform_filter1d(x, width, axis=1, mode="wrap", origin=(width - 1) // 2)
-            for x in (power, power**2)
-        )
-        kurtosis = fourth / second**2
-        is_start = (kurtosis > least) & (power > np.maximum(10 * noise, 10 ** (-depth_db / 10)))
-        is_start &= (kurtosis == ndimage.maximum_filter1d(kurtosis, 9, axis=1)) & (power > second)
-        return [spacing * np.flatnonzero(row) for row in is_start]
-
-    return detect
+def picked_peaks(profiles: Profiles, width: int, jump_db: float, depth_db: float) -> list:
+    """Peaks that jump over the mean power of the `width` taps before their pulse."""
+    power = profiles.power
+    before = np.roll(trailing_mean(power, width), 3, axis=1)
+    is_peak = power == ndimage.maximum_filter1d(power, 3, axis=1)
+    return profiles.peaks_of(is_peak * power / before, 10 ** (jump_db / 10), depth_db)
 
 
+def kurtosis_peaks(profiles: Profiles, width: int, least: float, depth_db: float) -> list:
+    """Taps that make the kurtosis of the `width` taps up to them peak."""
+    second, fourth = (trailing_mean(profiles.power**order, width) for order in (1, 2))
+    return profiles.peaks_of((profiles.power > second) * fourth / second**2, least, depth_db)
+
+
+# Each with the rules among which it is tuned.
 DETECTORS = {
-    "peaks": (
-        peak_picker,
-        [
-            conventional.Rule(*rule)
-            for rule in itertools.product((22, 26, 30), (2, 4, 6, 8), (1, 2, 3, 5), (0, 5))
-        ],
-    ),
-    "kurtosis": (
-        kurtosis_detector,
-        list(itertools.product((6, 9, 13, 20, 30), (2.2, 2.6, 3, 3.5, 4, 5), (22, 26, 30))),
-    ),
+    "peaks": (picked_peaks, [(4, 8, 14, 24), (5, 7, 9, 11, 13), (22, 26, 30)]),
+    "kurtosis": (kurtosis_peaks, [(6, 9, 13, 20, 30), (2.2, 2.6, 3, 3.5, 4, 5), (22, 26, 30)]),
 }
 
 
@@ -178,11 +172,10 @@ def tuned_scores(
 ) -> list[float]:
     """Each detector's F1 under the rule that is best on other records of the true channel."""
     other, known = campaign(rng, law, TUNED)
-    scores = []
-    for detector, rules in DETECTORS.values():
-        detect = detector(other.values)
-        best = max(rules, key=lambda rule, detect=detect: f1_score(detect(rule), known))
-        scores.append(f1_score(detector(data.values)(best), truths))
+    tuning, profiles, scores = Profiles.of(other.values), Profiles.of(data.values), []
+    for detect, choices in DETECTORS.values():
+        tried = {x: f1_score(detect(tuning, *x), known) for x in itertools.product(*choices)}
+        scores.append(f1_score(detect(profiles, *max(tried, key=tried.get)), truths))
     return scores
 
 

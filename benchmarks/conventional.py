@@ -28,27 +28,23 @@ def peaks_of(frequency: np.ndarray, responses: np.ndarray) -> list[Peaks]:
     for record in np.roll(power, taps // 50, axis=1):
         is_peak = (record > np.roll(record, 1)) & (record >= np.roll(record, -1))
         is_peak &= record >= min(record.max(), 10 * np.quantile(record, 0.25) / np.log(4 / 3))
-        delay = spacing * (np.flatnonzero(is_peak) - taps // 50)
-        found.append((delay, 10 * np.log10(record[is_peak] / record.max())))
+        found.append(
+            (spacing * np.flatnonzero(is_peak), 10 * np.log10(record[is_peak] / record.max()))
+        )
     return found
-
-
-def split(peaks: Peaks, rule: Rule) -> tuple[Peaks, list[int]]:
-    """The peaks that the rule keeps, and the indices of those that start a cluster."""
-    delay, level = (part[peaks[1] > -rule.depth_db] for part in peaks)
-    starts = [0]
-    for i in range(1, len(delay)):
-        jumps = level[i] > max(level[max(0, i - rule.memory) : i]) + rule.jump_db
-        if jumps and delay[i] - delay[starts[-1]] >= rule.shortest:
-            starts.append(i)
-    return (delay, level), starts
 
 
 def estimate(campaign: list[Peaks], rule: Rule) -> tuple[float, float]:
     """Λ [1/ns] from the gaps between clusters, and γ [ns] from the slope within them."""
     gaps, time, slope, spread = 0, 0.0, 0.0, 0.0
-    for peaks in campaign:
-        (delay, level), starts = split(peaks, rule)
+    for all_delays, all_levels in campaign:
+        kept = all_levels > -rule.depth_db
+        delay, level = all_delays[kept], all_levels[kept]
+        starts = [0]
+        for i in range(1, len(delay)):
+            jumps = level[i] > max(level[max(0, i - rule.memory) : i]) + rule.jump_db
+            if jumps and delay[i] - delay[starts[-1]] >= rule.shortest:
+                starts.append(i)
         gaps, time = gaps + len(starts) - 1, time + delay[-1] - delay[0]
         for lag, power in zip(
             np.split(delay, starts[1:]), np.split(level, starts[1:]), strict=True

@@ -7,14 +7,14 @@ from scipy import stats
 
 import uwbjax as uwb
 from benchmarks.cluster_starts import (
+    Profiles,
     Truth,
     campaign,
     f1_score,
     judged,
     likely_starts,
-    peak_picker,
+    picked_peaks,
 )
-from benchmarks.conventional import Rule
 from benchmarks.plain_channels import CLUSTERED, FIELD_BAND, disturbed_campaign
 from uwbjax.fit.cluster_starts.positions import merge_records
 from uwbjax.fit.cluster_starts.simulation import simulate_positions
@@ -45,7 +45,7 @@ def test_the_score_by_hand():
 
 def test_starts_are_found_better_than_by_picking_peaks(single, found):
     data, truths = single
-    peaks = f1_score(peak_picker(data.values)(Rule(26, 4, 2, 0)), truths)
+    peaks = f1_score(picked_peaks(Profiles.of(data.values), 4, 9, 30), truths)
     assert f1_of(found, truths) > max(0.86, peaks + 0.04)
     first = found.delay[found.cluster == 0] - [truth.start[0] for truth in truths]
     assert np.median(np.abs(first)) < 0.3

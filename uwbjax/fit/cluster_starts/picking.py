@@ -58,10 +58,12 @@ def _pick(network: Layers, positions: Positions, receiver: Receiver, tolerance: 
     place = place[row, tap]
     nearest = np.clip(np.round(place).astype(int), 0, receiver.length - 1)
     nearest = np.where(is_used[row, nearest], nearest, tap)
+    # A visible start is a start, even where the network's two outputs disagree.
+    probability = np.maximum(posterior.near[row, nearest], posterior.visible[row, tap])
     return Picks(
         row,
         receiver.spacing * place,
-        np.where(tap == first, 1.0, posterior.near[row, nearest]),
+        np.where(tap == first, 1.0, probability.astype(float)),
         tolerance * posterior.offset_std[row, tap].astype(float),
         np.minimum(np.exp(posterior.log_power[row, nearest], dtype=float), 1),
     )

@@ -63,8 +63,9 @@ def choose_basis(result: Identification | None, channel: Channel | None) -> Basi
     if result is None or not has_fit(result):
         why = "No channel was given or fitted" if result is None else "No rate could be fitted"
         note = (
-            f"{why}, so the starts are inferred under a broad prior over rooms. If you know a "
-            "channel like this one, give it as channel=."
+            f"{why}, so the starts are inferred under a broad prior over rooms. Their "
+            "probabilities hold on average over rooms, not in each. If you know a channel like "
+            "this one, give it as channel=."
         )
         return Basis("prior", None, {}, (note,))
     notes = ["The starts are inferred under the fitted channel."]
@@ -96,9 +97,9 @@ def _broad_prior(rng: np.random.Generator, duration: float, count: int) -> Chann
 
     cluster_decay = duration * log_uniform(1 / 16, 1 / 4)
     is_clustered = rng.random(count) > _UNCLUSTERED
-    ray_decay = cluster_decay * np.where(is_clustered, log_uniform(0.05, 0.8), 1)
+    ray_decay = cluster_decay * np.where(is_clustered, log_uniform(0.08, 0.9), 1)
     return Channel(
-        cluster_rate=np.where(is_clustered, log_uniform(0.3, 4) / cluster_decay, 0),
+        cluster_rate=np.where(is_clustered, log_uniform(0.15, 4) / cluster_decay, 0),
         ray_rate=log_uniform(3, 60) / ray_decay,
         cluster_decay=cluster_decay,
         ray_decay=ray_decay,
