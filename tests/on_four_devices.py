@@ -113,6 +113,12 @@ def test_every_output_of_a_room_lowers_for_sharded_keys(name, mapped):
     assert {leaf.shape[:2] for leaf in jax.tree.leaves(lowered.out_info)} == {(4, 2)}
 
 
+def test_a_sharded_batch_of_channels_is_normalized():
+    with jax.set_mesh(MESH):
+        batch = CM1.replace(cluster_decay=sharded(np.float32([1, 2, 3, 4])))
+        np.testing.assert_allclose(batch.normalized().independent().mean_energy(), 1, rtol=1e-6)
+
+
 @pytest.mark.study
 def test_a_gradient_is_the_same_under_a_mesh():
     def energy(decay):

@@ -13,6 +13,7 @@ from uwbjax.model.arrivals import Arrivals, Poisson
 from uwbjax.model.fading import Fading, Lognormal, Rayleigh, Shadowed
 from uwbjax.model.parameters import Number, Parameters, is_traced, number
 from uwbjax.model.shapes import DiffuseTail, DirectPath, FirstRay, FrequencyGain, Rise
+from uwbjax.numerics.runtime.settings import standard_promotion
 
 PHASES = ("sign", "uniform")
 
@@ -118,6 +119,7 @@ class Channel(Parameters):
             if not (value is None or value is False or isinstance(value, Poisson))
         )
 
+    @standard_promotion()
     def mean_energy(self) -> Number:
         """The mean energy E Σ|gain|² of all paths, without any gain that depends on frequency.
 
@@ -150,10 +152,12 @@ class Channel(Parameters):
             energy = energy * (1 + self.direct_path.mean_rice_factor())
         return self.power * energy
 
+    @standard_promotion()
     def normalized(self) -> Self:
         """A copy with mean energy 1."""
         return self.replace(power=self.power / self.mean_energy())
 
+    @standard_promotion()
     def independent(self) -> Self:
         """A copy with the cluster fading folded into each ray, as Gubner and Hao assume."""
         if _is_zero(self.cluster_fading_db, np.all):

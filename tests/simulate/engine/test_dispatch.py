@@ -14,8 +14,10 @@ from uwbjax import simulate
 from uwbjax.numerics.runtime import devices
 from uwbjax.simulate.backends import assembly
 from uwbjax.simulate.backends.cpu import optional
+from uwbjax.simulate.backends.xla import launch
+from uwbjax.simulate.backends.xla.capacity import chunk_bytes
 from uwbjax.simulate.engine import dispatch
-from uwbjax.simulate.process.truncation import Truncation
+from uwbjax.simulate.process.truncation import Truncation, truncation_of
 
 KEY, CM1 = jax.random.key(17), uwb.preset("cm1")
 
@@ -164,6 +166,23 @@ def test_the_memory_check_counts_an_accelerators_chunks_beside_its_result(
     monkeypatch.setattr(devices, "memory", lambda: 1.02 * 10**6 * 40 * 4)
     with pytest.raises(uwb.InputError, match="1000000 realizations would need"):
         taps(10**6)
+
+
+@pytest.mark.study
+def test_a_compiled_chunk_needs_no_more_memory_than_was_counted(as_accelerator, monkeypatch):
+    draw, fractions = launch._draw, []
+
+    def measured(params, program, spans, capacity, mesh):
+        compiled = draw.lower(params, program, spans, capacity, mesh).compile()
+        counted = chunk_bytes(capacity, truncation_of(CM1, 1e-4), *program)
+        fractions.append(compiled.memory_analysis().temp_size_in_bytes / counted)
+        return compiled(params, program, spans)
+
+    as_accelerator()
+    monkeypatch.setattr(launch, "_draw", measured)
+    simulate.frequency_response(KEY, CM1, 200, GRID)
+    assert len(fractions) == 1
+    assert 0.1 < fractions[0] < 1
 
 
 GRID = np.linspace(3, 4, 1000)
