@@ -69,7 +69,15 @@ def omissions_of(value):
     return [what for what, pattern in wanted.items() if not re.search(pattern, text, re.MULTILINE)]
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+def marks_of(name):
+    """Each of these quadratures takes seconds to compile."""
+    slow = ("gain_sum", "shot_noise", "tap_cf", "required", "outage", "fade_margin")
+    slow += ("energy_laplace", "rake_error", "detectable_covariance", "detectable_variance")
+    is_slow = name.startswith(tuple(f"uwbjax.theory.{start}" for start in slow))
+    return [pytest.mark.study] if is_slow else []
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=marks_of(name)) for name in EXAMPLES])
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if failures := failures_of(name, EXAMPLES[name]):

@@ -30,18 +30,24 @@ def echo(delay, gain):
 # Each function's arguments before its numbers; then typical numbers, and others at the edges.
 CALLS = {
     "amount_of_fading": ((5,), [(1.3,)]),
+    "autocovariance_floor": ((), [()]),
+    "autocovariance_terms": ((), [()]),
     "band_power_mean": ((), [(0.1, 0.3), (0.1, 0.1)]),
     "band_power_variance": ((), [(0.1, 0.3), (0, 0)]),
     "bit_error_probability": ((), [(12, 9), (12, 0), (12, INF)]),
     "count_covariance": ((), [(1, 4, 2, 7), (0, 0, 2, 2), (0, INF, 2, 3)]),
     "count_mean": ((), [(1, 4), (0, 0), (0, INF)]),
+    "count_pgf": ((), [(0.6, 1, 4), (0, 0, 0), (1, 0, 3)]),
     "count_variance": ((), [(1, 4), (0, 0), (0, INF)]),
     "delay_profile": ((), [(3,), (0,), (INF,)]),
+    "detectable_covariance": ((), [(1, 4, 2, 7, 0.1), (0, 0, 2, 2, 0.1), (0, INF, 2, 3, 0.1)]),
     "detectable_paths": ((), [(6, 0.1), (0, 0.1), (INF, 0.1)]),
     "detectable_profile": ((), [(6, 0.1), (0, 0.1), (INF, 0.1)]),
+    "detectable_variance": ((), [(6, 0.1), (0, 0.1), (INF, 0.1)]),
     "empty_probability": ((), [(1, 2), (0, 0), (1, INF)]),
     "energy_laplace": ((), [(2, 9), (0, 9), (2, 0), (2, INF)]),
     "energy_window": ((), [(0.9,), (0,), (1,)]),
+    "fade_depth_db": ((), [(0.1, 0.1, 0.3), (0.9, 0, 0)]),
     "fade_margin_db": ((), [(0.3, 9), (0.3, 0), (0.3, INF)]),
     "flat_bandwidth": ((), [(0.01,)]),
     "frequency_correlation": ((), [(0.1, 0.13), (0, 0)]),
@@ -53,6 +59,7 @@ CALLS = {
     "mean_power_gain": ((), [(0.1,)]),
     "outage_probability": ((), [(1.5, 9), (0, 9), (1.5, 0), (1.5, INF), (INF, 9)]),
     "profile_delay": ((), [(-30,), (10,)]),
+    "rake_error_probability": ((), [(12, 1.3), (-20, 1e-3)]),
     "rake_mean": ((INF,), [(1.3,)]),
     "rake_moment": ((3, 5), [(1.3,)]),
     "rake_variance": ((INF,), [(1.3,)]),
@@ -61,9 +68,11 @@ CALLS = {
     "saturation_bandwidth": ((), [(0.1,)]),
     "shot_noise_covariance": ((strength, echo), [(1, 6), (0, 0), (0, INF)]),
     "shot_noise_mean": ((strength,), [(1, 6), (0, 0), (0, INF)]),
+    "shot_noise_mgf": ((strength,), [(-0.7, 1, 6), (0, 0, 0), (-0.2, 0, INF)]),
     "shot_noise_variance": ((echo,), [(1, 6), (0, 0), (0, INF)]),
     "spectral_autocovariance": ((), [(0.1, 0.13), (0, 0)]),
     "spectral_correlation": ((), [(0.1, 0.13), (0, 0)]),
+    "spectral_correlation_limit": ((), [(0.1,), (0,), (INF,)]),
     "tap_cf": ((), [([2, 1], 1.3), ([0, 0], 1.3)]),
     "tap_moment": (((2, 0, 2),), [(1.3,)]),
     "waveform_covariance": ((pulse,), [(1.2, 1.5, 2), (0, 5, 2)]),
@@ -82,7 +91,8 @@ QUICK = {
 }
 LOS = uwb.Channel(0.2, 0.6, 5, 3, cluster_fading_db=2, shadowing_db=3, ray_fading=uwb.Lognormal(3))
 NLOS = LOS.replace(los=False, ray_fading=uwb.Nakagami(1.7))
-KINKED = ("flat_bandwidth", "saturation_bandwidth")  # they take the longer or shorter decay
+# Two take the longer or shorter decay, and one has a pole where they are equal.
+KINKED = ("flat_bandwidth", "saturation_bandwidth", "autocovariance_terms")
 
 
 def cases(quick):
@@ -92,6 +102,10 @@ def cases(quick):
 
 
 def call(name, channel, *numbers):
+    if name == "rake_error_probability":
+        return theory.rake_error_probability(channel, numbers[0], 3, numbers[1])
+    if name == "autocovariance_terms":
+        return sum(map(abs, theory.autocovariance_terms(channel)))
     return jnp.real(getattr(theory, name)(channel, *CALLS[name][0], *numbers))
 
 
@@ -103,6 +117,8 @@ def check_gradients_and_edges(name, channel):
     typical, *extremes = ([np.array(x, float) for x in numbers] for numbers in CALLS[name][1])
     both = jax.jit(jax.value_and_grad(lambda arguments: call(name, *arguments)))
     edges = [channel.replace(ray_decay=5), channel.replace(ray_rate=0)]
+    if name == "rake_error_probability":  # its tables round to 0 what only a second ray leaves
+        edges[1] = channel.replace(ray_rate=0.05)
     edges += [channel.replace(cluster_fading_db=0, shadowing_db=0)]
     edges += [channel.replace(cluster_rate=0)] if channel.los else []
 
@@ -132,7 +148,7 @@ def check_gradients_and_edges(name, channel):
 
 
 def test_every_function_is_listed():
-    assert {*CALLS, "MomentProfiles"} == set(theory.__all__)
+    assert {*CALLS, "MomentProfiles", "idealized"} == set(theory.__all__)
 
 
 @pytest.mark.parametrize("name", cases(QUICK))
@@ -157,11 +173,36 @@ def test_float32_lowers_for_accelerators_without_float64_or_callbacks(name):
 
 @pytest.mark.parametrize("name", CALLS)
 def test_another_law_or_a_nan_is_refused(name):
-    first, *rest = CALLS[name][1][0]
-    with pytest.raises(uwb.InputError, match=r"horizon.*uwbjax\.simulate"):
-        call(name, LOS.replace(horizon=10), first, *rest)
-    with pytest.raises(uwb.InputError, match="got nan"):
-        call(name, LOS, np.nan * np.array(first), *rest)
+    numbers = CALLS[name][1][0]
+    others = {
+        "horizon": 10,
+        "direct_path": uwb.DirectPath(3.0),
+        "diffuse_tail": uwb.DiffuseTail(0.2, 30.0),
+        "delay_scale_spread": 0.3,
+    }
+    for part, value in others.items():
+        with pytest.raises(uwb.InputError, match=rf"{part}.*uwbjax\.link.*uwbjax\.simulate"):
+            call(name, LOS.replace(**{part: value}), *numbers)
+    if numbers:
+        with pytest.raises(uwb.InputError, match="got nan"):
+            call(name, LOS, np.nan * np.array(numbers[0]), *numbers[1:])
+
+
+@pytest.mark.parametrize("name", cases({"count_covariance"}))
+def test_a_grids_gradient_under_strict_promotion_and_a_mesh(name):
+    def gradient(channel):
+        return jax.grad(lambda channel: call(name, channel, *CALLS[name][1][0]).sum())(channel)
+
+    grid = NLOS.replace(ray_decay=[[3.0], [4.0]], ray_rate=[0.6, 0.7])
+    with (
+        jax.enable_x64(False),
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+        jax.set_mesh(jax.make_mesh((jax.device_count(),), ("x",))),
+    ):
+        found = np.asarray(gradient(grid).ray_decay)
+    assert found.shape == (2, 1)
+    assert np.isfinite(found).all()
 
 
 @pytest.mark.parametrize(
@@ -200,3 +241,19 @@ def test_a_batch_of_channels_broadcasts_with_the_arguments():
     found = theory.window_energy(LOS.replace(ray_decay=[[2.0], [9.0]]), 0, [1, 2, 3])
     assert found.shape == (2, 3)
     assert found[1, 2] == pytest.approx(theory.window_energy(LOS.replace(ray_decay=9), 0.0, 3.0))
+
+
+@pytest.mark.parametrize("name", cases({"energy_window", "rake_variance"}))
+def test_a_grid_may_be_sharded(name):
+    """Tracing checks the shardings, and so finds with one device what would fail with many."""
+
+    def statistic(decay):
+        return jax.vmap(lambda one: call(name, NLOS.replace(ray_decay=one), *CALLS[name][1][0]))(
+            decay
+        )
+
+    split, count = jax.P("x"), jax.device_count()
+    with jax.set_mesh(jax.make_mesh((count,), ("x",))):
+        decay = jax.device_put(np.linspace(3, 4, 2 * count), split)
+        mapped = jax.shard_map(statistic, in_specs=split, out_specs=split)
+        assert jax.eval_shape(mapped, decay).shape == decay.shape

@@ -11,6 +11,7 @@ from jaxtyping import Array
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
+from uwbjax.numerics.runtime.varying import varying_like
 
 
 def broadcasting(formula: Callable[..., Any]) -> Callable[..., Any]:
@@ -30,6 +31,7 @@ def broadcasting(formula: Callable[..., Any]) -> Callable[..., Any]:
             raise InputError(f"Arrays of shapes {shapes} do not broadcast together.") from None
 
         def scalar(*values: Array) -> Any:
+            values = varying_like(lambda: values, values)
             result = formula(*jax.tree.unflatten(structure, values), **dict(options))
             mark = jnp.where(jnp.isnan(jnp.stack(values)).any(), jnp.nan, 1)
             return jax.tree.map(lambda part: part * mark, result)

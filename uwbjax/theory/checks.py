@@ -17,6 +17,27 @@ from uwbjax.errors import InputError, UwbWarning
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number, is_traced
 
+# What the standards' generators add to the process that the papers analyse.
+IDEALIZED_AWAY = {
+    "horizon": None,
+    "cluster_count": None,
+    "fixed_energy": False,
+    "ray_decay_slope": None,
+}
+
+
+class NotCoveredError(InputError):
+    """The theory has no formula for this channel. A task then simulates."""
+
+
+def not_covered(subject: str, parts: str, remedy: str = "") -> NotCoveredError:
+    """The refusal of a channel with these `parts`, which names the ways out."""
+    return NotCoveredError(
+        f"The theory of {subject} does not cover a channel with {parts}. uwbjax.link and the tasks "
+        "bep, outage, rake, energy and spectral take any channel; other statistics can be "
+        f"estimated from uwbjax.simulate.{remedy}"
+    )
+
 
 def require_covered(channel: Channel, subject: str, covered: Collection[str] = ()) -> None:
     """Refuse a channel that uses an extension other than those `covered`."""
@@ -25,10 +46,10 @@ def require_covered(channel: Channel, subject: str, covered: Collection[str] = (
             f"The first argument must be a Channel, such as uwbjax.preset('cm3'); got {channel!r}."
         )
     if beyond := [name for name in channel.extensions if name not in covered]:
-        raise InputError(
-            f"The theory of {subject} does not cover a channel with {', '.join(beyond)}. Estimate "
-            "it from uwbjax.simulate, or use a plain channel such as cm1 to cm4."
-        )
+        remedy = ""
+        if set(beyond) <= set(IDEALIZED_AWAY):
+            remedy = " theory.idealized(channel) is a similar channel, with endless clusters."
+        raise not_covered(subject, ", ".join(beyond), remedy)
 
 
 def checked(
@@ -54,6 +75,19 @@ def checked(
         raise InputError(f"{name} must be {', '.join(wanted)}; got {array[~good].flat[0]:g}.")
     with jax.ensure_compile_time_eval():  # so that it can be checked again inside jit
         return jnp.asarray(array.astype(float))
+
+
+def complex_parts(name: str, value: Any) -> list[Array]:
+    """A finite real number as [value], and a complex one as [real part, imaginary part]."""
+    is_complex = any(np.iscomplexobj(leaf) for leaf in jax.tree.leaves(value))
+    if not is_complex:
+        return [checked(name, value)]
+    array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
+    return [checked(name, array.real), checked(name, array.imag)]
+
+
+def from_parts(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else jax.lax.complex(*parts)
 
 
 def ordered(first_name: str, first: Array, last_name: str, last: Array) -> Array:

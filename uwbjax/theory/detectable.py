@@ -16,6 +16,7 @@ from uwbjax.model.parameters import NEPERS_PER_DB, Number
 from uwbjax.numerics.integrals.exponentials import sorted_pair
 from uwbjax.numerics.integrals.quadrature import graded, integral
 from uwbjax.numerics.integrals.tables import Grid, interpolated
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.theory.calls import broadcasting, clip_infinite_delay
 from uwbjax.theory.checks import checked, checked_length, require_covered, warn_or_nan_unless
 from uwbjax.theory.laws import combined_db, factors, over_lognormal, vouched_fading
@@ -24,13 +25,49 @@ _GRID = Grid(-32, 64, 32)  # in ln(mean power/threshold)
 _MOST_SHAPE = 100
 
 
+@standard_settings
 def detectable_paths(channel: Channel, stop: Number, threshold: Number) -> Array:
-    """The mean number of detectable paths in [0, stop] ns. An infinite `stop` gives the limit."""
+    """The mean number of paths in [0, stop] that are strong enough to detect.
+
+    Args:
+        channel: the channel model.
+        stop: [ns] the last delay; an infinite one gives the limit.
+        threshold: a path is detectable if its power is at least this fraction of the channel's
+            `power` Ω [linear].
+
+    Returns:
+        The mean count, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.detectable_paths(cm1, np.inf, 0.1)
+        >>> print(f"{value:.3g}")
+        23.3
+    """
     return _evaluated(_count, channel, checked_length("stop", stop), threshold)
 
 
+@standard_settings
 def detectable_profile(channel: Channel, delay: Number, threshold: Number) -> Array:
-    """The mean number of detectable paths per ns at `delay`; the LOS path is left out."""
+    """The mean number of detectable paths per ns, without the line-of-sight path.
+
+    It is the derivative of `detectable_paths` in its last delay.
+
+    Args:
+        channel: the channel model.
+        delay: [ns].
+        threshold: a path is detectable if its power is at least this fraction of the channel's
+            `power` Ω [linear].
+
+    Returns:
+        The density [1/ns], broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.detectable_profile(cm1, 5.0, 0.1)
+        >>> print(f"{value:.3g}")
+        1.95
+    """
     return _evaluated(_profile, channel, checked_length("delay", delay), threshold)
 
 

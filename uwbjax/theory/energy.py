@@ -8,34 +8,102 @@ from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
 from uwbjax.numerics.integrals.exponentials import decay_convolution, decay_integral
 from uwbjax.numerics.integrals.roots import falling_root
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.theory.calls import broadcasting, clip_infinite_delay
 from uwbjax.theory.checks import checked, checked_length, checked_window, require_covered
 from uwbjax.theory.laws import aligned
 
 
+@standard_settings
 def window_energy(
     channel: Channel, start: Number, stop: Number, *, from_first_path: bool = False
 ) -> Array:
-    """The mean of Σ|gain|² over the paths in [start, stop]; `stop` may be infinite."""
+    """The mean energy E Σ|gain|² of the paths in a window of delays.
+
+    No fading changes it, since each has a mean of 1 in power.
+
+    Args:
+        channel: the channel model.
+        start: [ns] the first delay of the window, which includes its ends.
+        stop: [ns] its last delay; may be infinite.
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The energy [linear], broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.window_energy(cm1, 0.0, 16.0)
+        >>> print(f"{value:.2f}")
+        0.95
+    """
     require_covered(channel, "captured energy")
     return _window_energy(channel, *checked_window(start, stop), from_first_path=from_first_path)
 
 
+@standard_settings
 def energy_window(channel: Channel, fraction: Number, *, from_first_path: bool = False) -> Array:
-    """The shortest window [ns] from delay 0 that holds `fraction` of the mean energy."""
+    """The shortest window from delay 0 that holds a fraction of the mean energy.
+
+    Args:
+        channel: the channel model.
+        fraction: from 0 to 1.
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The window [ns], infinite for a fraction of 1, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.energy_window(cm1, 0.95)
+        >>> print(f"{value:.1f}")
+        16.0
+    """
     require_covered(channel, "captured energy")
     fraction = checked("fraction", fraction, 0, 1)
     return _energy_window(channel, fraction, from_first_path=from_first_path)
 
 
+@standard_settings
 def delay_profile(channel: Channel, delay: Number) -> Array:
-    """The mean energy per ns at `delay`, as a share of the whole; the LOS path is left out."""
+    """The mean power delay profile: the fraction of the mean energy that arrives per ns.
+
+    The line-of-sight path, which is an impulse at delay 0, is left out.
+
+    Args:
+        channel: the channel model.
+        delay: [ns].
+
+    Returns:
+        The profile [1/ns], broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.delay_profile(cm1, 10.0)
+        >>> print(f"{value:.3g}")
+        0.0251
+    """
     require_covered(channel, "the delay profile")
     return _delay_profile(channel, checked_length("delay", delay))
 
 
+@standard_settings
 def profile_delay(channel: Channel, level_db: Number) -> Array:
-    """The delay [ns] from which `delay_profile` stays under `level_db` [dB re 1/ns]."""
+    """The delay from which the mean power delay profile stays under a level.
+
+    Args:
+        channel: the channel model.
+        level_db: [dB re 1/ns] of the profile, whose energy is 1.
+
+    Returns:
+        The delay [ns], 0 if `delay_profile` never reaches the level, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.profile_delay(cm1, -30.0)
+        >>> print(f"{value:.1f}")
+        28.8
+    """
     require_covered(channel, "the delay profile")
     return _profile_delay(channel, checked("level_db [dB]", level_db, -300))
 

@@ -14,8 +14,9 @@ from jaxtyping import Array
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
 from uwbjax.numerics.integrals.roots import falling_root
-from uwbjax.numerics.integrals.tables import Shifts, at_scale, interpolated, log_average
-from uwbjax.numerics.runtime.batching import one_at_a_time
+from uwbjax.numerics.integrals.tables import Grid, Shifts, at_scale, interpolated, log_average
+from uwbjax.numerics.runtime.batching import in_batches
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import (
     caution,
@@ -32,41 +33,120 @@ _MOST_RAY_DB = 100.0  # of s or ρ times Ω; Craig's integral needs the rest of 
 _LEAST_RAY_DB = -200.0
 
 
+@standard_settings
 def energy_laplace(
     channel: Channel, s: Number, window: Number, *, from_first_path: bool = False
 ) -> Array:
-    """E exp(-s·E), the Laplace transform of the energy in the window, for real s ≥ 0."""
+    """The Laplace transform E exp(-s·E) of the energy E = Σ|gain|² in a window.
+
+    Args:
+        channel: the channel model.
+        s: [1/energy] real, and at least 0.
+        window: [ns] the receiver gathers the paths in [0, window]; may be infinite.
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The transform, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.energy_laplace(cm1, 2.0, 16.0)
+        >>> print(f"{value:.3g}")
+        0.29
+    """
     require_covered(channel, "captured energy")
     s, window = checked("s", s, 0), checked_length("window", window)
     return _vouched(channel, *_laplace(channel, s, window, from_first_path=from_first_path))
 
 
+@standard_settings
 def bit_error_probability(
     channel: Channel, snr_db: Number, window: Number, *, from_first_path: bool = False
 ) -> Array:
-    """E Q(√(ρE)) at ρ = `snr_db`, for a `window` [ns] that may be infinite.
+    """The mean bit error probability E Q(√(ρE)) of a receiver that resolves every path.
 
-    Without LOS a window from delay 0 may be empty, which sets a floor of exp(-Λ·window)/2.
+    E is Σ|gain|² over the window. This takes every path to be resolved: no two pulses overlap. A
+    radio of finite bandwidth fades more deeply; `uwbjax.link` gives its figures. Interference
+    between symbols is left out.
+
+    Without line of sight a window from delay 0 may be empty, which sets an error floor of
+    exp(-Λ·window)/2.
+
+    Args:
+        channel: the channel model.
+        snr_db: ρ [dB], for a channel of energy 1. For antipodal signals it is Eb/N0 plus 3.01 dB.
+        window: [ns] the receiver gathers the paths in [0, window]; may be infinite.
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The probability, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.bit_error_probability(cm1, 20.0, 16.0)
+        >>> print(f"{value:.1e}")
+        6.7e-05
     """
     require_covered(channel, "error rates")
     snr_db, window = checked("snr_db [dB]", snr_db), checked_length("window", window)
     return _vouched(channel, *_error_rate(channel, snr_db, window, from_first_path=from_first_path))
 
 
+@standard_settings
 def required_snr_db(
     channel: Channel, target: Number, window: Number, *, from_first_path: bool = False
 ) -> Array:
-    """The SNR [dB] at which the error probability is `target`; infinite if under the floor."""
+    """The SNR at which the mean bit error probability E Q(√(ρE)) falls to a target.
+
+    E is Σ|gain|² over the window. This takes every path to be resolved: no two pulses overlap. A
+    radio of finite bandwidth fades more deeply; `uwbjax.link` gives its figures.
+
+    Args:
+        channel: the channel model.
+        target: the bit error probability to reach, below 0.5.
+        window: [ns] the receiver gathers the paths in [0, window]; may be infinite.
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        ρ [dB], which for antipodal signals is Eb/N0 plus 3.01 dB; infinite if an error floor lies
+        above the target. It is broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.required_snr_db(cm1, 1e-3, 16.0)
+        >>> print(f"{value:.1f}")
+        16.2
+    """
     require_covered(channel, "error rates")
     target, window = _checked_target(target), checked_length("window", window)
     value, ray_db = _required_snr(channel, target, window, from_first_path=from_first_path)
     return _vouched(channel, value, ray_db, probability=target)
 
 
+@standard_settings
 def required_window(
     channel: Channel, target: Number, snr_db: Number, *, from_first_path: bool = False
 ) -> Array:
-    """The shortest window [ns] whose error probability is at most `target`; infinite if none."""
+    """The shortest window in which the mean bit error probability falls to a target.
+
+    E is Σ|gain|² over the window. This takes every path to be resolved: no two pulses overlap. A
+    radio of finite bandwidth fades more deeply; `uwbjax.link` gives its figures.
+
+    Args:
+        channel: the channel model.
+        target: the bit error probability to reach, below 0.5.
+        snr_db: ρ [dB], for a channel of energy 1. For antipodal signals it is Eb/N0 plus 3.01 dB.
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The window [ns], infinite if none is long enough, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.required_window(cm1, 1e-3, 20.0)
+        >>> print(f"{value:.1f}")
+        3.3
+    """
     require_covered(channel, "error rates")
     target, snr_db = _checked_target(target), checked("snr_db [dB]", snr_db)
     value, ray_db = _required_window(channel, target, snr_db, from_first_path=from_first_path)
@@ -85,9 +165,9 @@ def _laplace(channel: Channel, s: Array, window: Array, from_first_path: bool) -
 def _error_rate(
     channel: Channel, snr_db: Array, window: Array, from_first_path: bool
 ) -> tuple[Array, Array]:
-    ray_db = snr_db + _power_db(channel)
+    ray_db = snr_db + power_db(channel)
     table = _craig_table(channel, window, from_first_path=from_first_path)
-    return jnp.exp(_log_rate(table, ray_db)), ray_db
+    return jnp.exp(log_error_rate(table, ray_db)), ray_db
 
 
 @broadcasting
@@ -96,23 +176,23 @@ def _required_snr(
 ) -> tuple[Array, Array]:
     table = _craig_table(channel, window, from_first_path=from_first_path)
     ray_db = falling_root(
-        lambda db: _log_rate(table, db) - jnp.log(target), _LEAST_RAY_DB, 2 * _MOST_RAY_DB
+        lambda db: log_error_rate(table, db) - jnp.log(target), _LEAST_RAY_DB, 2 * _MOST_RAY_DB
     )
     has_floor = not (channel.los or from_first_path)
     hopeless = has_floor & (2 * target <= jnp.exp(-channel.cluster_rate * window))
-    return jnp.where(hopeless, jnp.inf, ray_db - _power_db(channel)), jnp.where(hopeless, 0, ray_db)
+    return jnp.where(hopeless, jnp.inf, ray_db - power_db(channel)), jnp.where(hopeless, 0, ray_db)
 
 
 @broadcasting
 def _required_window(
     channel: Channel, target: Array, snr_db: Array, from_first_path: bool
 ) -> tuple[Array, Array]:
-    ray_db = snr_db + _power_db(channel)
+    ray_db = snr_db + power_db(channel)
     decay = jax.lax.stop_gradient(jnp.maximum(channel.cluster_decay, channel.ray_decay))
 
     def excess(window: Array) -> Array:
         table = _craig_table(channel, window, from_first_path=from_first_path)
-        return _log_rate(table, ray_db) - jnp.log(target)
+        return log_error_rate(table, ray_db) - jnp.log(target)
 
     # The search is in ln(window), since a short window needs as many digits as a long one.
     window = decay * jnp.exp(falling_root(lambda x: excess(decay * jnp.exp(x)), -25.0, 4.5))
@@ -120,25 +200,30 @@ def _required_window(
     return jnp.where(shortest <= 0, 0, jnp.where(longest >= 0, jnp.inf, window)), ray_db
 
 
-@one_at_a_time
+@in_batches
 def _craig_table(channel: Channel, window: Array, *, from_first_path: bool) -> Array:
-    """ln(2·error probability) at u = ln(ρΩ/2).
+    table = log_laplace_table(channel, window, from_first_path=from_first_path)
+    return craig_integral(LAPLACE_GRID, table)
+
+
+def craig_integral(grid: Grid, log_laplace: Array) -> Array:
+    """ln(2·error probability) at u = ln(ρΩ/2), from ln E exp(-s·energy) at u = ln(sΩ).
 
     With 1/sin θ = cosh t, Craig's integral is one more mean over shifts, by 2·ln cosh t.
     """
     t = 0.125 * (np.arange(160) + 0.5)
     weights = 1 / np.cosh(t)
     shifts = Shifts(jnp.asarray(-2 * np.log(weights)), jnp.asarray(np.log(weights / weights.sum())))
-    table = log_laplace_table(channel, window, from_first_path=from_first_path)
-    return log_average(LAPLACE_GRID, table, shifts)
+    return log_average(grid, log_laplace, shifts)
 
 
-def _log_rate(table: Array, ray_db: Array) -> Array:
+def log_error_rate(table: Array, ray_db: Array, grid: Grid = LAPLACE_GRID) -> Array:
+    """From the table of `craig_integral`, at ρΩ = `ray_db`."""
     u = NEPERS_PER_DB * ray_db - math.log(2)
-    return jnp.minimum(interpolated(LAPLACE_GRID, table, u), 0) - math.log(2)
+    return jnp.minimum(interpolated(grid, table, u), 0) - math.log(2)
 
 
-def _power_db(channel: Channel) -> Array:
+def power_db(channel: Channel) -> Array:
     return jnp.log(channel.power) / NEPERS_PER_DB
 
 

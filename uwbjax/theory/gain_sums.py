@@ -12,6 +12,7 @@ from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
 from uwbjax.numerics.integrals.inversion import tail_tables
 from uwbjax.numerics.integrals.tables import Grid, at_scale, interpolated
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import (
     by_precision,
@@ -24,32 +25,86 @@ from uwbjax.theory.checks import (
 )
 from uwbjax.theory.counts import log_empty
 from uwbjax.theory.energy import mean_energy, window_energy
-from uwbjax.theory.laws import vouched_fading
+from uwbjax.theory.laws import LEAST_KURTOSIS, vouched_fading
 from uwbjax.theory.transform import Windows, complement_table
 
 _GRID = Grid(-24, 64, 32)  # in ln(ν²Ω)
 _TOP = 52  # above this, averages and the inversion reach past the grid
-_LEAST_KURTOSIS = 1.05  # E[power²] of a ray: 1 dB lognormal, or Nakagami with m = 20
 
 
+@standard_settings
 def gain_sum_variance(channel: Channel, start: Number, stop: Number) -> Array:
-    """E|Φ|², which is the window's mean energy. Sums over disjoint windows are uncorrelated."""
+    """The variance E|Φ|² of the sum Φ of the gains in a window of delays.
+
+    It equals the window's mean energy. Sums over disjoint windows are uncorrelated.
+
+    Args:
+        channel: the channel model.
+        start: [ns] the first delay of the window, which includes its ends.
+        stop: [ns] its last delay; may be infinite.
+
+    Returns:
+        The variance [linear power], broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.gain_sum_variance(cm1, 1.0, 2.0)
+        >>> print(f"{value:.3g}")
+        0.135
+    """
     return window_energy(channel, start, stop)
 
 
+@standard_settings
 def gain_sum_cf(channel: Channel, nu: Number, start: Number, stop: Number) -> Array:
-    """E exp(jνΦ), which is real and even. It tends to `empty_probability` as ν grows."""
+    """The characteristic function E exp(jνΦ) of the sum of the gains in a window.
+
+    Φ is the sum of the gains of the paths in the window: one tap of a receiver that cannot resolve
+    them. With uniform phases Φ is complex, and this is of its real part.
+
+    Args:
+        channel: the channel model.
+        nu: ν [1/amplitude].
+        start: [ns] the first delay of the window, which includes its ends.
+        stop: [ns] its last delay; may be infinite.
+
+    Returns:
+        The function, which is real and even, and tends to `empty_probability` as ν grows. It is
+        broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.gain_sum_cf(cm1, 3.0, 1.0, 2.0)
+        >>> print(f"{value:.3f}")
+        0.624
+    """
     require_covered(channel, "gain sums")
     return _vouched_cf(channel, *_cf(channel, checked("nu", nu), *checked_window(start, stop)))
 
 
+@standard_settings
 def gain_sum_joint_cf(
     channel: Channel, nu: Number, edges: Number, *, from_first_path: bool = False
 ) -> Array:
-    """E exp(j Σ ν_l Φ_l) for `nu` [..., n] and the n windows between `edges` [..., n + 1].
+    """The joint characteristic function E exp(j Σ ν_l Φ_l) of adjoining windows' gain sums.
 
-    It is not the product of the windows' own functions, since clusters link them. For windows
-    that lie apart, give the gap between them a ν of 0.
+    It is not the product of the windows' own functions, since clusters link them. For windows that
+    lie apart, give the gap between them a ν of 0. With uniform phases it is of the real parts.
+
+    Args:
+        channel: the channel model.
+        nu: [..., windows], in 1/amplitude.
+        edges: [..., windows + 1] ascending delays [ns].
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The function, which is real, broadcast over all but the last axes.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.gain_sum_joint_cf(cm1, [3.0, 2.0], [0.0, 0.5, 1.5])
+        >>> print(f"{value:.3f}")
+        0.462
     """
     require_covered(channel, "gain sums")
     nu, edges = checked("nu", nu), checked_length("edges", edges)
@@ -66,13 +121,54 @@ def gain_sum_joint_cf(
     return _vouched_cf(channel, *found)
 
 
+@standard_settings
 def gain_sum_cdf(channel: Channel, x: Number, start: Number, stop: Number) -> Array:
-    """P(Φ ≤ x). It jumps by `empty_probability` at 0."""
+    """The cumulative distribution function P(Φ ≤ x) of the sum of the gains in a window.
+
+    Φ is the sum of the gains of the paths in the window: one tap of a receiver that cannot resolve
+    them. With uniform phases Φ is complex, and this is of its real part.
+
+    Args:
+        channel: the channel model.
+        x: [amplitude].
+        start: [ns] the first delay of the window, which includes its ends.
+        stop: [ns] its last delay; may be infinite.
+
+    Returns:
+        The probability, which jumps by `empty_probability` at 0, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.gain_sum_cdf(cm1, 0.3, 1.0, 2.0)
+        >>> print(f"{value:.3f}")
+        0.841
+    """
     return _distribution(channel, x, start, stop, density=False)
 
 
+@standard_settings
 def gain_sum_pdf(channel: Channel, x: Number, start: Number, stop: Number) -> Array:
-    """The density of Φ without its atom at 0, so of total 1 - `empty_probability`."""
+    """The probability density of the sum of the gains in a window, without its atom at 0.
+
+    Φ is the sum of the gains of the paths in the window: one tap of a receiver that cannot resolve
+    them. With uniform phases Φ is complex, and this is of its real part.
+
+    Args:
+        channel: the channel model.
+        x: [amplitude].
+        start: [ns] the first delay of the window, which includes its ends.
+        stop: [ns] its last delay; may be infinite.
+
+    Returns:
+        The density [1/amplitude], whose integral is 1 - `empty_probability`, broadcast over the
+        arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.gain_sum_pdf(cm1, 0.3, 1.0, 2.0)
+        >>> print(f"{value:.2f}")
+        0.65
+    """
     return _distribution(channel, x, start, stop, density=True)
 
 
@@ -108,7 +204,7 @@ def _joint_cf(
 def _vouched_cf(channel: Channel, value: Array, y: Array) -> Array:
     value = warn_or_nan_unless(
         vouched_fading(value, channel),
-        channel.ray_fading.moment(2) >= _LEAST_KURTOSIS,
+        channel.ray_fading.moment(2) >= LEAST_KURTOSIS,
         "Rays that fade by under 1 dB (Nakagami m over 20) make the characteristic function swing "
         "faster than its table resolves. Trust it only while ν√power is under about 10.",
     )

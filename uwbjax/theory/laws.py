@@ -8,16 +8,17 @@ from jax import lax
 from jax.nn import log_softmax
 from jaxtyping import Array
 
-from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Fading, Lognormal, Nakagami, Rayleigh, Shadowed
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
 from uwbjax.numerics.integrals.quadrature import legendre
 from uwbjax.numerics.integrals.tables import BLOCK, Average, Grid, Shifts, average
-from uwbjax.theory.checks import warn_or_nan_unless
+from uwbjax.numerics.runtime.varying import varying_like
+from uwbjax.theory.checks import not_covered, warn_or_nan_unless
 
 MOST_DB = 12.0
 LEAST_SHAPE = 0.5
+LEAST_KURTOSIS = 1.05  # E[power²] of a ray: 1 dB lognormal, or Nakagami with m = 20
 _NARROW_NODES = 4 * BLOCK
 _WIDE = 3  # the deviation, in grid steps, from which the grid itself resolves a law
 
@@ -40,10 +41,7 @@ def factors(fading: Fading) -> Factors:
         case Shadowed():
             shape, db = factors(fading.fading)
             return Factors(shape, fading.db if db is None else combined_db(db, fading.db))
-    raise InputError(
-        f"This statistic does not cover {type(fading).__name__} ray_fading. Estimate it from "
-        "uwbjax.simulate, or use Rayleigh, Nakagami or lognormal rays."
-    )
+    raise not_covered("this statistic", f"{type(fading).__name__} ray_fading")
 
 
 def combined_db(*deviations: Number | None) -> Array:
@@ -69,6 +67,7 @@ def over_lognormal(grid: Grid, table: Array, db: Number, mean: Average = average
     """The mean of a table over a lognormal power of mean 1."""
     # The low end keeps means down to 1e-20 accurate; the high end holds the mean power itself.
     z, deviation = jnp.linspace(-10.5, 8.5, _NARROW_NODES), NEPERS_PER_DB * db
+    z, table = varying_like(lambda: db, (z, table))
     nodes = deviation * z - deviation**2 / 2
 
     def narrow() -> Array:
@@ -91,7 +90,7 @@ def over_fading(grid: Grid, table: Array, fading: Fading) -> Array:
 
 
 def _over_gamma(grid: Grid, table: Array, shape: Number) -> Array:
-    nodes = gamma_nodes(shape, _NARROW_NODES)
+    nodes, table = gamma_nodes(shape, _NARROW_NODES), varying_like(lambda: shape, table)
     steps = _whole_steps(grid, nodes)
     return lax.cond(
         grid.density**2 > _WIDE**2 * shape,
@@ -144,6 +143,6 @@ def _whole_steps(grid: Grid, nodes: Array) -> Array:
     average out. The widest fading strides by 3, at which nothing aliases yet.
     """
     count = BLOCK * math.ceil(21 * grid.density / BLOCK)
-    low, high = lax.stop_gradient(nodes * grid.density)[jnp.array([0, -1])]
+    low, high = (lax.stop_gradient(nodes[end] * grid.density) for end in (0, -1))
     stride = jnp.ceil((high - low) / (count - 1))
     return (jnp.ceil(low) + stride * jnp.arange(count)).astype(jnp.int32)

@@ -14,6 +14,7 @@ from uwbjax.model.parameters import NEPERS_PER_DB, Number
 from uwbjax.numerics.integrals.inversion import tail_tables
 from uwbjax.numerics.integrals.roots import falling_root
 from uwbjax.numerics.integrals.tables import Grid, interpolated
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import (
     by_precision,
@@ -32,10 +33,30 @@ _GRID = Grid(-20, 32, 64)  # in ln(νΩ), and then in ln(Ω/threshold)
 _TOP = 22.0  # above this, averages and the inversion reach past the grid
 
 
+@standard_settings
 def outage_probability(
     channel: Channel, threshold: Number, window: Number, *, from_first_path: bool = False
 ) -> Array:
-    """P(E ≤ threshold), for a linear `threshold` in the units of the channel's power."""
+    """The probability P(E ≤ threshold) that the energy in a window is at most a threshold.
+
+    E is Σ|gain|² over the window. This takes every path to be resolved: no two pulses overlap. A
+    radio of finite bandwidth fades more deeply; `uwbjax.link` gives its figures.
+
+    Args:
+        channel: the channel model.
+        threshold: [linear], in the units of the channel's power.
+        window: [ns] the receiver gathers the paths in [0, window]; may be infinite.
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The probability, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.outage_probability(cm1, 0.25, 16.0)
+        >>> print(f"{value:.3f}")
+        0.115
+    """
     require_covered(channel, "captured energy")
     threshold = checked("threshold [linear]", threshold, 0, infinite=True)
     window = checked_length("window", window)
@@ -43,12 +64,30 @@ def outage_probability(
     return _vouched(channel, value, value, error)
 
 
+@standard_settings
 def fade_margin_db(
     channel: Channel, outage: Number, window: Number, *, from_first_path: bool = False
 ) -> Array:
-    """How far [dB] under its mean E lies with chance `outage`.
+    """How far under its mean the energy E in a window lies with a given probability.
 
-    It is infinite if the window is empty at least that often.
+    E is Σ|gain|² over the window. This takes every path to be resolved: no two pulses overlap. A
+    radio of finite bandwidth fades more deeply; `uwbjax.link` gives its figures.
+
+    Args:
+        channel: the channel model.
+        outage: a probability, between 0 and 1.
+        window: [ns] the receiver gathers the paths in [0, window]; may be infinite.
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The margin [dB], infinite if the window is empty at least that often, broadcast over the
+        arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.fade_margin_db(cm1, 0.01, 16.0)
+        >>> print(f"{value:.1f}")
+        10.0
     """
     require_covered(channel, "captured energy")
     outage = checked("outage [probability]", outage, 0, 1, exclusive=True)

@@ -33,7 +33,17 @@ class MomentProfiles(Parameters):
         cluster_fourth: b4(T) = E[A⁴].
         ray_second: g2(t) = E[α²].
         ray_fourth: g4(t) = E[α⁴].
-        span: [ns].
+        span: [ns] by which all four have died out.
+
+    Example:
+        >>> def decay(time):
+        ...     return jax.numpy.exp(-time / 10)
+        >>> def square(time):
+        ...     return decay(time) ** 2
+        >>> profiles = uwb.theory.MomentProfiles(decay, square, decay, square, span=300)
+        >>> value = uwb.theory.mean_power_gain(uwb.Channel(0.1, 2, 1, 1), 4.0, profiles=profiles)
+        >>> print(f"{value:.1f}")  # (1 + 0.1·10)(1 + 2·10)
+        42.0
     """
 
     cluster_second: Profile = eqx.field(static=True)

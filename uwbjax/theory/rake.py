@@ -19,6 +19,7 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Lognormal
 from uwbjax.model.parameters import Number, is_traced
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.theory.calls import broadcasting, clip_infinite_delay
 from uwbjax.theory.checks import by_precision, checked, require_covered, warn_or_nan_unless
 from uwbjax.theory.energy import mean_energy
@@ -30,25 +31,85 @@ _FINGER_BITS = 30
 _MOST_ORDER = 10  # its matrices have 1,185 rows
 
 
+@standard_settings
 def rake_mean(
     channel: Channel, fingers: Number, spacing: Number, *, from_first_path: bool = False
 ) -> Array:
-    """E[H]. `fingers` may be infinite, here and below."""
+    """The mean energy that a rake gathers.
+
+    Tap Φ_l is the sum of the gains in its bin. A maximal-ratio rake on the first taps gathers the
+    energy H = Σ|Φ_l|² over its fingers, so its SNR is ρH.
+
+    Args:
+        channel: the channel model.
+        fingers: the number of taps combined; may be infinite.
+        spacing: Δ [ns]. The taps are the bins [0, Δ/2), [Δ/2, 3Δ/2), ...
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        E[H] [linear], broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.rake_mean(cm1, 8, spacing=2.0)
+        >>> print(f"{value:.3f}")
+        0.941
+    """
     return _mean(channel, *_checked(channel, fingers, spacing), from_first_path=from_first_path)
 
 
+@standard_settings
 def rake_variance(
     channel: Channel, fingers: Number, spacing: Number, *, from_first_path: bool = False
 ) -> Array:
-    """Var H."""
+    """The variance of the energy that a rake gathers.
+
+    Tap Φ_l is the sum of the gains in its bin. A maximal-ratio rake on the first taps gathers the
+    energy H = Σ|Φ_l|² over its fingers, so its SNR is ρH.
+
+    Args:
+        channel: the channel model.
+        fingers: the number of taps combined; may be infinite.
+        spacing: Δ [ns]. The taps are the bins [0, Δ/2), [Δ/2, 3Δ/2), ...
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        Var H [linear power squared], broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.rake_variance(cm1, 8, spacing=2.0)
+        >>> print(f"{value:.2f}")
+        1.39
+    """
     fading = amount_of_fading(channel, fingers, spacing, from_first_path=from_first_path)
     return fading * rake_mean(channel, fingers, spacing, from_first_path=from_first_path) ** 2
 
 
+@standard_settings
 def amount_of_fading(
     channel: Channel, fingers: Number, spacing: Number, *, from_first_path: bool = False
 ) -> Array:
-    """Var H / E[H]²."""
+    """The amount of fading of a rake: Var H / E[H]², which is 1 for one Rayleigh path.
+
+    Tap Φ_l is the sum of the gains in its bin. A maximal-ratio rake on the first taps gathers the
+    energy H = Σ|Φ_l|² over its fingers, so its SNR is ρH.
+
+    Args:
+        channel: the channel model.
+        fingers: the number of taps combined; may be infinite.
+        spacing: Δ [ns]. The taps are the bins [0, Δ/2), [Δ/2, 3Δ/2), ...
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The ratio, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.amount_of_fading(cm1, 8, spacing=2.0)
+        >>> print(f"{value:.2f}")
+        1.57
+    """
     rake = _checked(channel, fingers, spacing)
     value, error = _fading(channel, *rake, from_first_path=from_first_path)
     return warn_or_nan_unless(
@@ -58,35 +119,92 @@ def amount_of_fading(
     )
 
 
+@standard_settings
 def rake_moment(
     channel: Channel, order: int, fingers: Number, spacing: Number, *, from_first_path: bool = False
 ) -> Array:
-    """E[H^order], for a whole `order` from 1 to 10."""
-    rake, order = _checked(channel, fingers, spacing), _whole("order", order, 1, _MOST_ORDER)
+    """A moment E[H^order] of the energy that a rake gathers.
+
+    Tap Φ_l is the sum of the gains in its bin. A maximal-ratio rake on the first taps gathers the
+    energy H = Σ|Φ_l|² over its fingers, so its SNR is ρH.
+
+    Args:
+        channel: the channel model.
+        order: a whole number from 1 to 10.
+        fingers: the number of taps combined; may be infinite.
+        spacing: Δ [ns]. The taps are the bins [0, Δ/2), [Δ/2, 3Δ/2), ...
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The moment, broadcast over all arguments but the order.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.rake_moment(cm1, 2, fingers=8, spacing=2.0)
+        >>> print(f"{value:.2f}")
+        2.28
+    """
+    rake, order = _checked(channel, fingers, spacing), checked_whole("order", order, 1, _MOST_ORDER)
     return _finite(_moment(channel, *rake, order=order, from_first_path=from_first_path))
 
 
+@standard_settings
 def tap_moment(
     channel: Channel, orders: Sequence[int], spacing: Number, *, from_first_path: bool = False
 ) -> Array:
-    """E Π Φ_l^orders[l], for whole `orders` that sum to at most 20.
+    """A joint moment E Π Φ_l^orders[l] of the first taps.
 
-    With real gains an odd order makes it 0. Complex taps enter by magnitude, to even orders.
+    Tap Φ_l is the sum of the gains in its bin. With real gains an odd order makes the moment 0.
+    Complex taps enter by their magnitudes, to even orders.
+
+    Args:
+        channel: the channel model.
+        orders: a whole number for each tap from the first on; their sum is at most 20.
+        spacing: Δ [ns]. The taps are the bins [0, Δ/2), [Δ/2, 3Δ/2), ...
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The moment, broadcast over the channel and the spacing.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.tap_moment(cm1, (2, 0, 2), spacing=1.0)
+        >>> print(f"{value:.3g}")
+        0.0353
     """
     _, spacing = _checked(channel, 1, spacing)
     if np.ndim(orders) != 1:
         raise InputError(f"orders must list a whole number for each tap; got {orders!r}.")
-    orders = tuple(_whole("Each order", order, 0, 2 * _MOST_ORDER) for order in orders)
-    _whole("The sum of the orders", sum(orders), 1, 2 * _MOST_ORDER)
+    orders = tuple(checked_whole("Each order", order, 0, 2 * _MOST_ORDER) for order in orders)
+    checked_whole("The sum of the orders", sum(orders), 1, 2 * _MOST_ORDER)
     if channel.phase != "sign" and any(order % 2 for order in orders):
         raise InputError(f"With uniform phases all orders must be even; got {orders}.")
     return _finite(_tap_moment(channel, spacing, orders=orders, from_first_path=from_first_path))
 
 
+@standard_settings
 def tap_cf(
     channel: Channel, nu: Number, spacing: Number, *, from_first_path: bool = False
 ) -> Array:
-    """E exp(j Σ ν_l Φ_l), the joint characteristic function of the taps, for `nu` [..., taps]."""
+    """The joint characteristic function E exp(j Σ ν_l Φ_l) of the first taps.
+
+    Tap Φ_l is the sum of the gains in its bin. With uniform phases this is of the real parts.
+
+    Args:
+        channel: the channel model.
+        nu: [..., taps], in 1/amplitude.
+        spacing: Δ [ns]. The taps are the bins [0, Δ/2), [Δ/2, 3Δ/2), ...
+        from_first_path: count delays from the first path, as a receiver does, and not from 0.
+
+    Returns:
+        The function, which is real, broadcast over all but the last axis of `nu`.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.tap_cf(cm1, [3.0, 2.0], spacing=1.0)
+        >>> print(f"{value:.3f}")
+        0.462
+    """
     _, spacing = _checked(channel, 1, spacing)
     nu = jnp.atleast_1d(checked("nu", nu))
     edges = spacing[..., None] * jnp.maximum(jnp.arange(nu.shape[-1] + 1) - 0.5, 0)
@@ -162,7 +280,7 @@ def _checked(channel: Channel, fingers: Number, spacing: Number) -> tuple[Array,
     return fingers, checked("spacing [ns]", spacing, 0, exclusive=True)
 
 
-def _whole(name: str, value: Any, low: int, high: int) -> int:
+def checked_whole(name: str, value: Any, low: int, high: int) -> int:
     if not isinstance(value, int | np.integer) or not low <= value <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high}; got {value!r}.")
     return operator.index(value)

@@ -21,6 +21,7 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
 from uwbjax.numerics.integrals.quadrature import hermite, legendre
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import (
     by_precision,
@@ -34,7 +35,7 @@ from uwbjax.theory.laws import combined_db, factors, gamma_nodes, gamma_shifts
 PathFunction = Callable[[Array, Array], Array]
 
 
-class _Sizes(NamedTuple):
+class Sizes(NamedTuple):
     delays: int
     normals: int
     gammas: int
@@ -42,9 +43,10 @@ class _Sizes(NamedTuple):
     decays: int  # how many of the longer decay an infinite window spans
 
 
-_FINE, _COARSE = _Sizes(40, 20, 96, 9, 32), _Sizes(31, 15, 75, 7, 26)
+FINE, COARSE = Sizes(40, 20, 96, 9, 32), Sizes(31, 15, 75, 7, 26)
 
 
+@standard_settings
 def shot_noise_mean(
     channel: Channel,
     function: PathFunction,
@@ -53,10 +55,31 @@ def shot_noise_mean(
     *,
     jumps: Sequence[float] = (),
 ) -> Array:
-    """E Σ f(delay, gain)."""
+    """The mean of a shot-noise sum Σ f(delay, gain) over the paths in a window.
+
+    Args:
+        channel: the channel model.
+        function: f(delay [ns], gain): an elementwise JAX function with real values, smooth in the
+            gain. With uniform phases the gain is complex.
+        start: [ns] the first delay of the window, which includes its ends.
+        stop: [ns] its last delay; may be infinite.
+        jumps: [ns] the delays at which a function is not smooth.
+
+    Returns:
+        The mean, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> def power(delay, gain):
+        ...     return abs(gain) ** 2
+        >>> value = uwb.theory.shot_noise_mean(cm1, power, 0.0, 16.0)
+        >>> print(f"{value:.2f}")
+        0.95
+    """
     return _evaluated(channel, (function,), start, stop, jumps)
 
 
+@standard_settings
 def shot_noise_variance(
     channel: Channel,
     function: PathFunction,
@@ -65,10 +88,31 @@ def shot_noise_variance(
     *,
     jumps: Sequence[float] = (),
 ) -> Array:
-    """Var Σ f(delay, gain)."""
+    """The variance of a shot-noise sum Σ f(delay, gain) over the paths in a window.
+
+    Args:
+        channel: the channel model.
+        function: f(delay [ns], gain): an elementwise JAX function with real values, smooth in the
+            gain. With uniform phases the gain is complex.
+        start: [ns] the first delay of the window, which includes its ends.
+        stop: [ns] its last delay; may be infinite.
+        jumps: [ns] the delays at which a function is not smooth.
+
+    Returns:
+        The variance, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> def power(delay, gain):
+        ...     return abs(gain) ** 2
+        >>> value = uwb.theory.shot_noise_variance(cm1, power, 0.0, 16.0)
+        >>> print(f"{value:.2f}")
+        0.80
+    """
     return _evaluated(channel, (function, function), start, stop, jumps)
 
 
+@standard_settings
 def shot_noise_covariance(
     channel: Channel,
     first: PathFunction,
@@ -78,7 +122,30 @@ def shot_noise_covariance(
     *,
     jumps: Sequence[float] = (),
 ) -> Array:
-    """The covariance of the sums of two functions over the same paths."""
+    """The covariance of two shot-noise sums, Σ f and Σ g, over the paths in a window.
+
+    Args:
+        channel: the channel model.
+        first: f(delay [ns], gain): an elementwise JAX function with real values, smooth in the
+            gain. With uniform phases the gain is complex.
+        second: g(delay [ns], gain), likewise.
+        start: [ns] the first delay of the window, which includes its ends.
+        stop: [ns] its last delay; may be infinite.
+        jumps: [ns] the delays at which a function is not smooth.
+
+    Returns:
+        The covariance, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> def power(delay, gain):
+        ...     return abs(gain) ** 2
+        >>> def count(delay, gain):
+        ...     return 1.0
+        >>> value = uwb.theory.shot_noise_covariance(cm1, power, count, 0.0, 16.0)
+        >>> print(f"{value:.2f}")
+        4.15
+    """
     return _evaluated(channel, (first, second), start, stop, jumps)
 
 
@@ -89,11 +156,24 @@ def _evaluated(
     stop: Number,
     jumps: Sequence[float],
 ) -> Array:
+    arguments = checked_sum(channel, functions, start, stop, jumps)
+    return doubted_if_rough(*_moment(channel, *arguments, functions=functions))
+
+
+def checked_sum(
+    channel: Channel,
+    functions: tuple[PathFunction, ...],
+    start: Number,
+    stop: Number,
+    jumps: Sequence[float],
+) -> tuple[Array, Array, list[Array]]:
     require_covered(channel, "shot-noise sums")
     if not all(map(callable, functions)):
         raise InputError(f"A shot-noise sum needs functions f(delay, gain); got {functions!r}.")
-    inner = list(checked("jumps [ns]", jumps, 0).ravel())
-    value, error = _moment(channel, *checked_window(start, stop), inner, functions=functions)
+    return *checked_window(start, stop), list(checked("jumps [ns]", jumps, 0).ravel())
+
+
+def doubted_if_rough(value: Array, error: Array) -> Array:
     limit = by_precision(1e-5, 1e-3)
     doubt = (
         f"Two quadratures of the shot-noise sum differ by more than {limit:g} of its scale. The "
@@ -101,6 +181,25 @@ def _evaluated(
         "out in an infinite window. Check against uwbjax.simulate."
     )
     return warn_or_nan_unless(value, ~(error > limit), doubt)
+
+
+def smooth_pieces(
+    channel: Channel, start: Array, stop: Array, jumps: list[Array], sizes: Sizes
+) -> Array:
+    """The edges [ns] of the window's pieces between jumps."""
+    longer = lax.stop_gradient(jnp.maximum(channel.cluster_decay, channel.ray_decay))
+    last = jnp.max(jnp.stack([start, *jumps]))
+    stop = jnp.where(jnp.isinf(stop), last + sizes.decays * longer, stop)
+    return jnp.stack([start, *jnp.clip(jnp.sort(jnp.array(jumps)), start, stop), stop])
+
+
+def path_arguments(
+    channel: Channel, cluster_delay: Array, delay: Array, powers: Array, gains: Array
+) -> list[Array]:
+    """Delays and gains [delays, the cluster's powers, a ray's gains]."""
+    fall = cluster_delay / channel.cluster_decay + (delay - cluster_delay) / channel.ray_decay
+    amplitude = jnp.sqrt(channel.power * powers) * jnp.exp(-fall / 2)[:, None]
+    return jnp.broadcast_arrays(delay[:, None, None], amplitude[..., None] * gains)
 
 
 @broadcasting
@@ -113,7 +212,7 @@ def _moment(
 ) -> tuple[Array, Array]:
     """The mean of one sum or the covariance of two, and its relative error."""
     (value, scale), (other, _) = (
-        _by_rule(channel, functions, start, stop, jumps, sizes) for sizes in (_FINE, _COARSE)
+        _by_rule(channel, functions, start, stop, jumps, sizes) for sizes in (FINE, COARSE)
     )
     return value, lax.stop_gradient(abs(value - other) / jnp.where(scale > 0, scale, 1))
 
@@ -124,19 +223,16 @@ def _by_rule(
     start: Array,
     stop: Array,
     jumps: list[Array],
-    sizes: _Sizes,
+    sizes: Sizes,
 ) -> tuple[Array, Array]:
     """The moment, and a scale for its error which does not vanish with it."""
-    longer = lax.stop_gradient(jnp.maximum(channel.cluster_decay, channel.ray_decay))
-    last = jnp.max(jnp.stack([start, *jumps]))
-    stop = jnp.where(jnp.isinf(stop), last + sizes.decays * longer, stop)
-    edges = jnp.stack([start, *jnp.clip(jnp.sort(jnp.array(jumps)), start, stop), stop])
+    edges = smooth_pieces(channel, start, stop, jumps, sizes)
     db = combined_db(channel.cluster_fading_db, channel.shadowing_db)
     z, chances = map(jnp.asarray, hermite(sizes.normals))
-    cluster = _cluster(channel, functions, edges, _lognormal(db, z), sizes)
+    cluster = _cluster(channel, functions, edges, lognormal_power(db, z), sizes)
 
     # Each has the mean of f, of g and of their product, given the cluster fading and shadowing.
-    delays, weights = _rule(jnp.append(0, edges), sizes.delays)
+    delays, weights = piecewise_rule(jnp.append(0, edges), sizes.delays)
     is_inside = jnp.arange(len(delays)) >= sizes.delays
     terms = lax.map(lambda pair: jax.checkpoint(cluster)(*pair), (delays, is_inside))
     poisson = channel.cluster_rate * jnp.sum(weights[:, None, None] * terms, axis=0)
@@ -163,21 +259,19 @@ def _cluster(
     functions: tuple[PathFunction, ...],
     edges: Array,
     powers: Array,
-    sizes: _Sizes,
+    sizes: Sizes,
 ) -> Callable[[Array, Array], Array]:
     """For a cluster's delay: the means [4, powers] of its sums F and G, of FG, and of a scale."""
-    gains, chances = _ray_gains(channel, sizes)
+    gains, chances = ray_gains(channel, sizes)
 
     def rays(cluster_delay: Array, delay: Array) -> Array:
-        fall = cluster_delay / channel.cluster_decay + (delay - cluster_delay) / channel.ray_decay
-        amplitude = jnp.sqrt(channel.power * powers) * jnp.exp(-fall / 2)[:, None]
-        arguments = jnp.broadcast_arrays(delay[:, None, None], amplitude[..., None] * gains)
-        f, g = (_real(functions[k](*arguments), arguments[0].shape) for k in (0, -1))
+        arguments = path_arguments(channel, cluster_delay, delay, powers, gains)
+        f, g = (real_values(functions[k](*arguments), arguments[0].shape) for k in (0, -1))
         scale = abs(f) if len(functions) == 1 else (f**2 + g**2) / 2
         return jnp.stack([jnp.sum(chances * term, axis=-1) for term in (f, g, f * g, scale)])
 
     def cluster(delay: Array, is_inside: Array) -> Array:
-        lags, weights = _rule(jnp.where(edges >= delay, edges, delay), sizes.delays)
+        lags, weights = piecewise_rule(jnp.where(edges >= delay, edges, delay), sizes.delays)
         later = channel.ray_rate * jnp.sum(weights[:, None] * rays(delay, lags), axis=1)
         first = is_inside * rays(delay, delay[None])[:, 0]
         pairs = first[0] * later[1] + first[1] * later[0] + later[0] * later[1]
@@ -188,7 +282,7 @@ def _cluster(
     return cluster
 
 
-def _ray_gains(channel: Channel, sizes: _Sizes) -> tuple[Array, Array]:
+def ray_gains(channel: Channel, sizes: Sizes) -> tuple[Array, Array]:
     """The gains of a ray of mean power 1 at the rule's nodes, and their chances."""
     shape, db = factors(channel.ray_fading)
     count = 2 if channel.phase == "sign" else sizes.phases
@@ -201,11 +295,14 @@ def _ray_gains(channel: Channel, sizes: _Sizes) -> tuple[Array, Array]:
         chances = jnp.kron(chances, jnp.exp(log_weights))
     if db is not None:
         z, weights = map(jnp.asarray, hermite(sizes.normals))
-        gains, chances = jnp.kron(gains, jnp.sqrt(_lognormal(db, z))), jnp.kron(chances, weights)
+        gains, chances = (
+            jnp.kron(gains, jnp.sqrt(lognormal_power(db, z))),
+            jnp.kron(chances, weights),
+        )
     return gains, chances
 
 
-def _rule(edges: Array, order: int) -> tuple[Array, Array]:
+def piecewise_rule(edges: Array, order: int) -> tuple[Array, Array]:
     nodes, weights = map(jnp.asarray, legendre(order))
     widths = jnp.diff(edges)[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
@@ -218,11 +315,11 @@ def _projection(order: int) -> Array:
     return jnp.asarray(weights[:, None] * basis[:, 1:])
 
 
-def _lognormal(db: Number, z: Array) -> Array:
+def lognormal_power(db: Number, z: Array) -> Array:
     return jnp.exp(NEPERS_PER_DB * db * z - (NEPERS_PER_DB * db) ** 2 / 2)
 
 
-def _real(value: Array, shape: tuple[int, ...]) -> Array:
+def real_values(value: Array, shape: tuple[int, ...]) -> Array:
     if jnp.iscomplexobj(value):
         raise InputError("A shot-noise function must be real: take its real part or magnitude.")
     return jnp.broadcast_to(value, shape).astype(float)

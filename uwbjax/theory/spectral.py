@@ -5,187 +5,187 @@ Frequencies are in GHz. This is Theorem 1 of Derpich and Feick, and what follows
 """
 
 import math
+from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from uwbjax.errors import InputError
-from uwbjax.model.arrivals import Regular
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
-from uwbjax.numerics.integrals.quadrature import graded, integral, legendre
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.theory.calls import broadcasting
-from uwbjax.theory.checks import checked, ordered, require_covered
+from uwbjax.theory.checks import checked, require_covered
 from uwbjax.theory.pairs import PowerSums, channel_sums
 from uwbjax.theory.profiles import MomentProfiles, profile_sums, require_profiled, vouched_profiles
 
+Gain = Callable[[Array], Array]
 _COVERED = ("ray_arrivals", "first_ray", "frequency_gain", "rise")
 
 
+@standard_settings
 def mean_power_gain(
-    channel: Channel, frequency: Number, *, profiles: MomentProfiles | None = None
+    channel: Channel,
+    frequency: Number,
+    *,
+    profiles: MomentProfiles | None = None,
+    gain: Gain | None = None,
 ) -> Array:
-    """E|H(f)|²: the mean energy, times any gain that depends on frequency."""
-    (frequency,) = _frequencies(channel, profiles, frequency=frequency)
-    return _vouched(_mean(channel, profiles, frequency), profiles)
+    """The mean power gain E|H(f)|²: the mean energy, times any gain that depends on frequency.
+
+    Args:
+        channel: the channel model.
+        frequency: f [GHz].
+        profiles: `MomentProfiles` to take the place of the channel's exponential ones.
+        gain: an elementwise JAX function of frequency [GHz] that multiplies H, such as an antenna's
+            response. It may be complex.
+
+    Returns:
+        The gain [linear], broadcast over the arguments.
+
+    Example:
+        >>> set_a = uwb.preset("set_a")
+        >>> value = uwb.theory.mean_power_gain(set_a, 4.0)
+        >>> print(f"{value:.1f}")
+        34.0
+    """
+    (frequency,) = checked_frequencies(channel, profiles, gain, frequency=frequency)
+    return doubted_profiles(_mean(channel, profiles, frequency, gain=gain), profiles)
 
 
+@standard_settings
 def spectral_autocovariance(
-    channel: Channel, f1: Number, f2: Number, *, profiles: MomentProfiles | None = None
+    channel: Channel,
+    f1: Number,
+    f2: Number,
+    *,
+    profiles: MomentProfiles | None = None,
+    gain: Gain | None = None,
 ) -> Array:
-    """Cov(|H(f1)|², |H(f2)|²) = K + c̄(f1 - f2) + c̄(f1 + f2); the last for real gains only."""
-    f1, f2 = _frequencies(channel, profiles, f1=f1, f2=f2)
-    return _vouched(_autocovariance(channel, profiles, f1, f2), profiles)
+    """The covariance of the power gains |H(f1)|² and |H(f2)|².
+
+    It is K + c̄(f1 - f2) + c̄(f1 + f2), where K is `autocovariance_floor` and c̄ sums over pairs of
+    paths. The last term is there for real gains only.
+
+    Args:
+        channel: the channel model.
+        f1: [GHz] a frequency.
+        f2: [GHz] another.
+        profiles: `MomentProfiles` to take the place of the channel's exponential ones.
+        gain: an elementwise JAX function of frequency [GHz] that multiplies H, such as an antenna's
+            response. It may be complex.
+
+    Returns:
+        The covariance [linear power squared], broadcast over the arguments.
+
+    Example:
+        >>> set_a = uwb.preset("set_a")
+        >>> value = uwb.theory.spectral_autocovariance(set_a, 4.0, 4.01)
+        >>> print(f"{value:.0f}")
+        917
+    """
+    f1, f2 = checked_frequencies(channel, profiles, gain, f1=f1, f2=f2)
+    return doubted_profiles(_autocovariance(channel, profiles, f1, f2, gain=gain), profiles)
 
 
+@standard_settings
 def spectral_correlation(
     channel: Channel, f1: Number, f2: Number, *, profiles: MomentProfiles | None = None
 ) -> Array:
-    """The correlation coefficient of |H(f1)|² and |H(f2)|²; 1 if they do not vary at all."""
-    f1, f2 = _frequencies(channel, profiles, f1=f1, f2=f2)
-    first, second = (_autocovariance(channel, profiles, f, f) for f in (f1, f2))
-    varies = (first != 0) & (second != 0)
-    scale = jnp.sqrt(jnp.where(varies, first, 1)) * jnp.sqrt(jnp.where(varies, second, 1))
-    value = jnp.where(varies, _autocovariance(channel, profiles, f1, f2) / scale, 1)
-    return _vouched(value, profiles)
+    """The correlation coefficient of the power gains |H(f1)|² and |H(f2)|².
+
+    No gain that depends on frequency changes it.
+
+    Args:
+        channel: the channel model.
+        f1: [GHz] a frequency.
+        f2: [GHz] another.
+        profiles: `MomentProfiles` to take the place of the channel's exponential ones.
+
+    Returns:
+        The coefficient, or 1 if the gains do not vary at all, broadcast over the arguments.
+
+    Example:
+        >>> set_a = uwb.preset("set_a")
+        >>> value = uwb.theory.spectral_correlation(set_a, 4.0, 4.01)
+        >>> print(f"{value:.2f}")
+        0.62
+    """
+    f1, f2 = checked_frequencies(channel, profiles, None, f1=f1, f2=f2)
+    covariance, first, second = (
+        _autocovariance(channel, profiles, *pair, gain=None)
+        for pair in ((f1, f2), (f1, f1), (f2, f2))
+    )
+    return doubted_profiles(correlation_coefficient(covariance, first, second), profiles)
 
 
+@standard_settings
 def frequency_correlation(
-    channel: Channel, f1: Number, f2: Number, *, profiles: MomentProfiles | None = None
+    channel: Channel,
+    f1: Number,
+    f2: Number,
+    *,
+    profiles: MomentProfiles | None = None,
+    gain: Gain | None = None,
 ) -> Array:
-    """E[H(f1) H*(f2)], complex: the Fourier transform of the delay profile at f1 - f2."""
-    f1, f2 = _frequencies(channel, profiles, f1=f1, f2=f2)
-    return _vouched(_correlation(channel, profiles, f1, f2), profiles)
+    """The frequency correlation function E[H(f1) H*(f2)].
 
+    It is the Fourier transform of the power delay profile at f1 - f2, not normalized.
 
-def band_power_mean(
-    channel: Channel, low: Number, high: Number, *, profiles: MomentProfiles | None = None
-) -> Array:
-    """The mean of the average of |H|² over the band [low, high]."""
-    low, high = _band(channel, profiles, low, high)
-    return _vouched(_band_mean(channel, profiles, low, high), profiles)
+    Args:
+        channel: the channel model.
+        f1: [GHz] a frequency.
+        f2: [GHz] another.
+        profiles: `MomentProfiles` to take the place of the channel's exponential ones.
+        gain: an elementwise JAX function of frequency [GHz] that multiplies H, such as an antenna's
+            response. It may be complex.
 
+    Returns:
+        The correlation [linear power], complex, broadcast over the arguments.
 
-def band_power_variance(
-    channel: Channel, low: Number, high: Number, *, profiles: MomentProfiles | None = None
-) -> Array:
-    """The variance of the average of |H|² over the band [low, high]."""
-    low, high = _band(channel, profiles, low, high)
-    if isinstance(channel.ray_arrivals, Regular):
-        raise InputError(
-            "The variance of a band's power does not cover regular ray_arrivals. Average "
-            "spectral_autocovariance over a grid of the band, or use uwbjax.simulate."
-        )
-    return _vouched(_band_variance(channel, profiles, low, high), profiles)
-
-
-def flat_bandwidth(channel: Channel, center: Number) -> Array:
-    """W_flat [GHz]: a rule of thumb for the width under which a band fades like one frequency.
-
-    It is min(1, √(x(1 + x/(1 + x))))/(2πΓ) with x = 2π·center·Γ, where Γ is the longer decay.
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> value = uwb.theory.frequency_correlation(cm1, 4.0, 4.05)
+        >>> print(f"{abs(value):.2f}")
+        0.53
     """
-    longer, _ = _decays(channel)
-    x = math.tau * checked("center [GHz]", center, 0, exclusive=True) * longer
-    return jnp.minimum(1, jnp.sqrt(x * (1 + x / (1 + x)))) / (math.tau * longer)
+    f1, f2 = checked_frequencies(channel, profiles, gain, f1=f1, f2=f2)
+    return doubted_profiles(_correlation(channel, profiles, f1, f2, gain=gain), profiles)
 
 
-def saturation_bandwidth(channel: Channel, center: Number) -> Array:
-    """W_sat [GHz]: a rule of thumb for the width far above which a band gains no more diversity.
-
-    It is max(1, (1 + 4x²)/2)/(2πγ) with x = 2π·center·γ, where γ is the shorter decay.
-    """
-    _, shorter = _decays(channel)
-    x = math.tau * checked("center [GHz]", center, 0, exclusive=True) * shorter
-    return jnp.maximum(1, (1 + 4 * x**2) / 2) / (math.tau * shorter)
-
-
-def _sums(channel: Channel, profiles: MomentProfiles | None) -> PowerSums:
+def power_sums(channel: Channel, profiles: MomentProfiles | None) -> PowerSums:
     return channel_sums(channel) if profiles is None else profile_sums(channel, profiles)
 
 
-def _vouched(value: Array, profiles: MomentProfiles | None) -> Array:
+def doubted_profiles(value: Array, profiles: MomentProfiles | None) -> Array:
     return value if profiles is None else vouched_profiles(value, profiles)
 
 
-@broadcasting
-def _mean(channel: Channel, profiles: MomentProfiles | None, frequency: Array) -> Array:
-    return jnp.real(_sums(channel, profiles).mean(0.0)) * _power_gain(channel, frequency)
+def correlation_coefficient(covariance: Array, first: Array, second: Array) -> Array:
+    """From a covariance and the two variances; 1 if either is 0."""
+    varies = (first != 0) & (second != 0)
+    scale = jnp.sqrt(jnp.where(varies, first, 1)) * jnp.sqrt(jnp.where(varies, second, 1))
+    return jnp.where(varies, covariance / scale, 1)
 
 
-@broadcasting
-def _autocovariance(
-    channel: Channel, profiles: MomentProfiles | None, f1: Array, f2: Array
-) -> Array:
-    sums = _sums(channel, profiles)
-    covariance = sums.variance + sums.pairs(math.tau * (f1 - f2))
-    if channel.phase == "sign":
-        covariance += sums.pairs(math.tau * (f1 + f2))
-    return covariance * _power_gain(channel, f1) * _power_gain(channel, f2)
+def power_gain(channel: Channel, gain: Gain | None, frequency: Array) -> Array:
+    """The factor on |H|² of the channel's `frequency_gain` and the user's `gain`."""
+    amplitude = _amplitude(channel, gain, frequency)
+    return jnp.real(amplitude * jnp.conj(amplitude))
 
 
-@broadcasting
-def _correlation(channel: Channel, profiles: MomentProfiles | None, f1: Array, f2: Array) -> Array:
-    gain = jnp.sqrt(_power_gain(channel, f1) * _power_gain(channel, f2))
-    return gain * _sums(channel, profiles).mean(math.tau * (f1 - f2))
-
-
-@broadcasting
-def _band_mean(channel: Channel, profiles: MomentProfiles | None, low: Array, high: Array) -> Array:
-    return jnp.real(_sums(channel, profiles).mean(0.0)) * _average_gain(channel, low, high)
-
-
-@broadcasting
-def _band_variance(
-    channel: Channel, profiles: MomentProfiles | None, low: Array, high: Array
-) -> Array:
-    # The double integral runs along diagonals, on which c̄ is constant. At x widths from the
-    # main one, a diagonal is 1 - x long. The rule is graded because c̄ peaks at 0.
-    sums, width = _sums(channel, profiles), high - low
-
-    def diagonals(x: Array) -> Array:
-        def gain(start: Array, stop: Array, offset: Array, sign: int) -> Array:
-            return _average_gain(channel, start, stop, (offset, sign))
-
-        apart = x * width
-        total = 2 * sums.pairs(math.tau * apart) * gain(low, high - apart, apart, 1) * (1 - x)
-        if channel.phase == "sign":
-            below, above = 2 * low + apart, 2 * high - apart
-            total += x * sums.pairs(math.tau * below) * gain(low, below / 2, below, -1)
-            total += x * sums.pairs(math.tau * above) * gain(high - apart, above / 2, above, -1)
-        return total
-
-    varying = integral(graded(), jax.vmap(diagonals), 0.0, 1.0)
-    return sums.variance * _average_gain(channel, low, high) ** 2 + varying
-
-
-def _average_gain(
-    channel: Channel, low: Array, high: Array, partner: tuple[Array, int] | None = None
-) -> Array:
-    """The band's average of the power gain at f, times that at offset + sign·f if given."""
-    if channel.frequency_gain is None:
-        return jnp.ones_like(low + high)
-
-    nodes, weights = map(jnp.asarray, legendre(24))
-    frequency = low * (high / low) ** nodes  # a power law is smooth in ln f
-    gain = _power_gain(channel, frequency)
-    if partner is not None:
-        gain *= _power_gain(channel, partner[0] + partner[1] * frequency)
-    return jnp.sum(weights * frequency * gain) / jnp.sum(weights * frequency)
-
-
-def _power_gain(channel: Channel, frequency: Array) -> Array:
-    if channel.frequency_gain is None:
-        return jnp.ones_like(frequency)
-    return channel.frequency_gain.amplitude(frequency) ** 2
-
-
-def _frequencies(
-    channel: Channel, profiles: MomentProfiles | None, **frequencies: Number
-) -> list[Array]:
+def require_spectral(channel: Channel, profiles: MomentProfiles | None) -> None:
     require_covered(channel, "the frequency response", _COVERED)
     if profiles is not None:
         require_profiled(channel, profiles)
+
+
+def checked_frequencies(
+    channel: Channel, profiles: MomentProfiles | None, gain: Gain | None, **frequencies: Number
+) -> list[Array]:
+    require_spectral(channel, profiles)
+    if not (gain is None or callable(gain)):
+        raise InputError(f"gain must be a function of frequency [GHz]; got {gain!r}.")
     if channel.frequency_gain is None:
         return [checked(f"{name} [GHz]", value) for name, value in frequencies.items()]
     return [
@@ -194,18 +194,34 @@ def _frequencies(
     ]
 
 
-def _band(
-    channel: Channel, profiles: MomentProfiles | None, low: Number, high: Number
-) -> tuple[Array, Array]:
-    low, high = _frequencies(channel, profiles, low=low, high=high)
-    if channel.phase == "sign":  # with complex gains nothing depends on where the band lies
-        low = checked("With real gains, low [GHz]", low, 0)
-    return low, ordered("low", low, "high [GHz]", high)
+@broadcasting
+def _mean(
+    channel: Channel, profiles: MomentProfiles | None, frequency: Array, gain: Gain | None
+) -> Array:
+    return jnp.real(power_sums(channel, profiles).mean(0.0)) * power_gain(channel, gain, frequency)
 
 
-def _decays(channel: Channel) -> tuple[Number, Number]:
-    """The longer and the shorter decay [ns], of those that have arrivals to act on."""
-    require_covered(channel, "W_flat and W_sat", ("first_ray", "frequency_gain"))
-    clusters = jnp.where(channel.cluster_rate > 0, channel.cluster_decay, channel.ray_decay)
-    rays = jnp.where(channel.ray_rate > 0, channel.ray_decay, clusters)
-    return jnp.maximum(clusters, rays), jnp.minimum(clusters, rays)
+@broadcasting
+def _autocovariance(
+    channel: Channel, profiles: MomentProfiles | None, f1: Array, f2: Array, gain: Gain | None
+) -> Array:
+    sums = power_sums(channel, profiles)
+    covariance = sums.variance + sums.pairs(math.tau * (f1 - f2))
+    if channel.phase == "sign":
+        covariance += sums.pairs(math.tau * (f1 + f2))
+    return covariance * power_gain(channel, gain, f1) * power_gain(channel, gain, f2)
+
+
+@broadcasting
+def _correlation(
+    channel: Channel, profiles: MomentProfiles | None, f1: Array, f2: Array, gain: Gain | None
+) -> Array:
+    factor = _amplitude(channel, gain, f1) * jnp.conj(_amplitude(channel, gain, f2))
+    return factor * power_sums(channel, profiles).mean(math.tau * (f1 - f2))
+
+
+def _amplitude(channel: Channel, gain: Gain | None, frequency: Array) -> Array:
+    amplitude = jnp.ones_like(frequency)
+    if channel.frequency_gain is not None:
+        amplitude = channel.frequency_gain.amplitude(frequency)
+    return amplitude if gain is None else amplitude * gain(frequency)

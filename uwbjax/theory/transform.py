@@ -10,6 +10,7 @@ costs one pass over a table, and the cluster fading can be averaged after the in
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -22,7 +23,8 @@ from uwbjax.model.parameters import Number
 from uwbjax.numerics.integrals.kernels import kernel_tables
 from uwbjax.numerics.integrals.quadrature import legendre
 from uwbjax.numerics.integrals.tables import Grid, average, extended, log_average, shifted
-from uwbjax.numerics.runtime.batching import one_at_a_time
+from uwbjax.numerics.runtime.batching import in_batches
+from uwbjax.numerics.runtime.varying import varying_like
 from uwbjax.theory.calls import clip_infinite_delay
 from uwbjax.theory.laws import aligned, factors, first_path_shifts, over_fading, over_lognormal
 
@@ -43,7 +45,7 @@ def one_window(stop: Array) -> Windows:
     return Windows(stop[None], jnp.ones(1), jnp.ones(()))
 
 
-@one_at_a_time
+@in_batches
 def log_laplace_table(channel: Channel, window: Array, *, from_first_path: bool) -> Array:
     """ln E exp(-s·energy in the window) at u = ln(sΩ) on `LAPLACE_GRID`.
 
@@ -57,7 +59,7 @@ def log_laplace_table(channel: Channel, window: Array, *, from_first_path: bool)
     first = first if db is None else over_lognormal(grid, first, db, log_average)
     integral = jnp.asarray(kernel_tables("laplace", grid)[1])
     integral = over_fading(grid, integral, channel.ray_fading)
-    rays = _Rays(channel, grid, one_window(window), jnp.stack([-jnp.expm1(first), integral]))
+    rays = Rays(channel, grid, one_window(window), jnp.stack([-jnp.expm1(first), integral]))
 
     result = -rays.poisson_clusters(refinement=1)
     if seen.los:
@@ -68,7 +70,7 @@ def log_laplace_table(channel: Channel, window: Array, *, from_first_path: bool)
     return over_lognormal(grid, result, channel.shadowing_db, log_average)
 
 
-@one_at_a_time
+@in_batches
 def complement_table(
     channel: Channel, windows: Windows, *, kernel: str, grid: Grid, from_first_path: bool
 ) -> Array:
@@ -76,7 +78,7 @@ def complement_table(
     seen, _ = aligned(channel, from_first_path)
     tables = jnp.asarray(kernel_tables(kernel, grid))
     tables = jax.vmap(lambda row: over_fading(grid, row, channel.ray_fading))(tables)
-    rays = _Rays(channel, grid, windows, tables)
+    rays = Rays(channel, grid, windows, tables)
 
     # The energy of n rays is sharp to 1/√n, and its transform swings that much faster.
     sharpness = jnp.sqrt(lax.stop_gradient(channel.ray_rate * channel.ray_decay))
@@ -90,7 +92,7 @@ def complement_table(
     return over_lognormal(grid, result, channel.shadowing_db)
 
 
-class _Rays:
+class Rays:
     """What clusters add to the transform, given one ray's `tables` of m and A [2, points]."""
 
     def __init__(self, channel: Channel, grid: Grid, windows: Windows, tables: Array) -> None:
@@ -115,7 +117,7 @@ class _Rays:
             integral = jnp.where(wide[:, None], upper - lower, span[:, None] / 2 * (upper + lower))
             return total + (scale > 0) * integral, None
 
-        nothing = jnp.zeros_like(self.shifted(delay))
+        nothing = varying_like(lambda: decay, jnp.zeros_like(self.shifted(delay)))
         total, _ = lax.scan(add, nothing, (self.starts, self.stops, self.scales))
         return self.channel.ray_rate * decay * total
 
@@ -126,36 +128,48 @@ class _Rays:
 
     def poisson_clusters(self, refinement: Number) -> Array:
         """Λ ∫ (1 - Q(T)) dT."""
-        windows = self.starts, self.stops, self.scales
-        parts = lax.map(lambda window: self._clusters_in(refinement, *window), windows)
+        return self.over_clusters(lambda delay, k: self.cluster(delay, self.scales[k]), refinement)
+
+    def over_clusters(self, term: Callable[[Array, Array], Array], refinement: Number) -> Array:
+        """Λ ∫ term(T, the index of T's window) dT, averaged over the clusters' fading."""
+        indices = jnp.arange(len(self.stops))
+        parts = lax.map(lambda k: self._clusters_in(term, refinement, k), indices)
         total = self.channel.cluster_rate * parts.sum(0)
         return over_lognormal(self.grid, total, self.channel.cluster_fading_db)
 
-    def _clusters_in(self, refinement: Number, start: Array, stop: Array, scale: Array) -> Array:
+    def _clusters_in(
+        self, term: Callable[[Array, Array], Array], refinement: Number, window: Array
+    ) -> Array:
         # Gauss panels run back from the window's end. They start at the gap between rays, double
         # up to the shorter decay, and once no ray can reach the end take the cluster decay.
         channel, span = lax.stop_gradient(self.channel), self.grid.high - self.grid.low
+        start, stop = self.starts[window], self.stops[window]
         shorter = jnp.minimum(channel.cluster_decay, channel.ray_decay)
         least = jnp.maximum(shorter / (1 + channel.ray_rate * shorter / 2), shorter / 2**14)
         nodes, weights = map(jnp.asarray, legendre(8))
 
-        def add(total: Array, right: Array) -> tuple[Array, Array, Array]:
+        most_panels = span * max(1, self.grid.density // 4) + 20
+
+        def add_panel(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            total, right, panels_left = state
             behind = lax.stop_gradient(stop - right)
             most = jnp.where(behind < span * channel.ray_decay, shorter, channel.cluster_decay)
             width = jnp.minimum(behind + 2 * least / refinement, 2 * most / refinement)
             more = right - width > start
             left = jnp.where(more, right - width, start)
-            terms = self.cluster(left + (right - left) * nodes, scale)
-            return total + (right - left) * jnp.sum(weights[:, None] * terms, 0), left, more
-
-        def step(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
-            return lax.cond(state[2], lambda: add(*state[:2]), lambda: state), None
+            terms = term(left + (right - left) * nodes, window)
+            total += (right - left) * jnp.sum(weights[:, None] * terms, 0)
+            return total, left, jnp.where(more, panels_left - 1, 0)
 
         faded = jnp.maximum(start, span * channel.cluster_decay)  # later clusters leave the grid
         nothing = jnp.zeros_like(self.shifted(nodes)[0])
-        most_panels = span * max(1, self.grid.density // 4) + 20
-        state: tuple[Array, ...] = nothing, jnp.where(stop > faded, faded, stop), jnp.asarray(True)
-        return lax.scan(step, state, length=most_panels)[0][0]
+        first: tuple[Array, ...] = (
+            nothing,
+            jnp.where(stop > faded, faded, stop),
+            jnp.int32(most_panels),
+        )
+        # A while loop has no reverse pass, and under `in_batches` it needs none.
+        return lax.while_loop(lambda s: s[2] > 0, add_panel, varying_like(lambda: stop, first))[0]
 
 
 def _log(scale: Array) -> Array:

@@ -13,6 +13,7 @@ from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import Number
 from uwbjax.numerics.integrals.quadrature import integral, legendre
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.theory.calls import broadcasting
 from uwbjax.theory.checks import by_precision, checked, require_covered, warn_or_nan_unless
 from uwbjax.theory.energy import energy_density
@@ -20,22 +21,86 @@ from uwbjax.theory.energy import energy_density
 Pulse = Callable[[Array], Array]
 
 
+@standard_settings
 def waveform_covariance(
     channel: Channel, pulse: Pulse, t1: Number, t2: Number, duration: Number
 ) -> Array:
-    """E[r(t1) r*(t2)]."""
+    """The covariance E[r(t1) r*(t2)] of the received waveform r(t) = Σ gain·p(t - delay).
+
+    Args:
+        channel: the channel model.
+        pulse: p(t): an elementwise JAX function of time [ns], real or complex, smooth on [0,
+            duration].
+        t1: [ns] a time.
+        t2: [ns] another.
+        duration: [ns] the pulse is taken to be 0 outside [0, duration].
+
+    Returns:
+        The covariance, complex if the pulse is, broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> def pulse(time):
+        ...     return time * (2 - time)
+        >>> value = uwb.theory.waveform_covariance(cm1, pulse, 3.0, 3.5, duration=2.0)
+        >>> print(f"{value:.3g}")
+        0.0946
+    """
     duration = _checked(channel, pulse, duration)
     times = checked("t1 [ns]", t1), checked("t2 [ns]", t2)
     return _vouched(*_covariance(channel, *times, duration, pulse=pulse))
 
 
+@standard_settings
 def waveform_power(channel: Channel, pulse: Pulse, time: Number, duration: Number) -> Array:
-    """E|r(time)|²: the delay profile as this pulse would measure it."""
+    """The mean power E|r(t)|² of the received waveform r(t) = Σ gain·p(t - delay).
+
+    It is the power delay profile as this pulse would measure it.
+
+    Args:
+        channel: the channel model.
+        pulse: p(t): an elementwise JAX function of time [ns], real or complex, smooth on [0,
+            duration].
+        time: t [ns].
+        duration: [ns] the pulse is taken to be 0 outside [0, duration].
+
+    Returns:
+        The power [linear], broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> def pulse(time):
+        ...     return time * (2 - time)
+        >>> value = uwb.theory.waveform_power(cm1, pulse, 3.0, duration=2.0)
+        >>> print(f"{value:.3g}")
+        0.13
+    """
     return jnp.real(waveform_covariance(channel, pulse, time, time, duration))
 
 
+@standard_settings
 def waveform_energy(channel: Channel, pulse: Pulse, duration: Number) -> Array:
-    """E ∫|r(t)|² dt: the pulse's energy times the channel's."""
+    """The mean energy E ∫|r(t)|² dt of the received waveform r(t) = Σ gain·p(t - delay).
+
+    It is the pulse's energy times the channel's.
+
+    Args:
+        channel: the channel model.
+        pulse: p(t): an elementwise JAX function of time [ns], real or complex, smooth on [0,
+            duration].
+        duration: [ns] the pulse is taken to be 0 outside [0, duration].
+
+    Returns:
+        The energy [linear power times ns], broadcast over the arguments.
+
+    Example:
+        >>> cm1 = uwb.preset("cm1")
+        >>> def pulse(time):
+        ...     return time * (2 - time)
+        >>> value = uwb.theory.waveform_energy(cm1, pulse, duration=2.0)
+        >>> print(f"{value:.3f}")
+        1.067
+    """
     return _vouched(*_energy(channel, _checked(channel, pulse, duration), pulse=pulse))
 
 

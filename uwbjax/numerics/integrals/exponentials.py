@@ -6,6 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from uwbjax.numerics.runtime.varying import varying_like
+
 _EXPREL_SERIES = [1 / math.factorial(k) for k in range(12, 0, -1)]
 _MOST_SQUARINGS = 24
 
@@ -37,7 +39,7 @@ def triangular_exponential(matrix: Array, depth: int) -> Array:
     """
     largest = lax.stop_gradient(jnp.max(abs(jnp.diag(matrix))))
     squarings = jnp.clip(jnp.ceil(jnp.log2(largest)), 0, _MOST_SQUARINGS)
-    scaled, identity = matrix / 2**squarings, jnp.eye(len(matrix))
+    scaled, identity = matrix / 2**squarings, varying_like(lambda: matrix, jnp.eye(len(matrix)))
 
     def horner(power: Array, k: Array) -> tuple[Array, None]:
         return identity + jnp.matmul(scaled, power, precision="highest") / k, None

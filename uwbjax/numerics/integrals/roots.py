@@ -6,6 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
+from uwbjax.numerics.runtime.varying import varying_like
+
 
 def falling_root(function: Callable[[Array], Array], low: ArrayLike, high: ArrayLike) -> Array:
     """Where a scalar `function` falls through 0 in [low, high]; the nearer end if it does not.
@@ -13,6 +15,7 @@ def falling_root(function: Callable[[Array], Array], low: ArrayLike, high: Array
     Such an end has no derivative, so the caller must put its own answer in its place.
     """
     bracket = lax.stop_gradient((jnp.asarray(low, float), jnp.asarray(high, float)))
+    bracket = varying_like(lambda: (bracket, function(bracket[0])), bracket)
 
     def bisect(function: Callable[[Array], Array], _: Array) -> Array:
         def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:

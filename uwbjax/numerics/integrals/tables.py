@@ -13,6 +13,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
+from uwbjax.numerics.runtime.varying import varying_like
+
 _STENCIL = np.arange(-4, 6)  # Lagrange interpolation between points 0 and 1 of these
 _POLYNOMIALS = np.linalg.inv(np.vander(_STENCIL - 0.5)).tolist()
 BLOCK = 16  # shifts held in memory at once
@@ -89,7 +91,7 @@ def average(grid: Grid, table: Array, shifts: Shifts) -> Array:
         return total + terms.sum(0), None
 
     blocks = jax.tree.map(lambda part: part.reshape(-1, BLOCK), shifts)
-    return lax.scan(add, jnp.zeros_like(table), blocks)[0]
+    return lax.scan(add, varying_like(lambda: shifts, jnp.zeros_like(table)), blocks)[0]
 
 
 def log_average(grid: Grid, table: Array, shifts: Shifts) -> Array:
