@@ -15,7 +15,7 @@ LAYERS = [
     {"cli"},
     {"tasks"},
     {"report"},
-    {"fit"},
+    {"fit", "link"},
     {"measured"},
     {"theory", "simulate"},
     {"model"},

@@ -1,3 +1,4 @@
+from . import link as link
 from . import simulate as simulate
 from . import theory as theory
 from .errors import InputError as InputError

@@ -78,7 +78,7 @@ def test_the_design_questions(run, x64):
         ("bep snr_db=0..1/5/log", "snr_db must be"),
         ("bep window=-1", "window [ns]"),
         ("bep from_first_path=2", "true or false"),
-        ("bep channel.horizon=10 channel.power=1", "does not cover"),
+        ("counts channel.horizon=10 channel.power=1", "does not cover"),
         ("bep channel.ray_decay=[1,2] realizations=100", "one channel"),
         ("bep channel.ray_decay=[1,x]", "channel.ray_decay must be"),
         ("bep channel.ray_decay=1..2/400 channel.ray_rate=1..2/400", "160000 channels"),

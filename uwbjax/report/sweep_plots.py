@@ -15,7 +15,9 @@ from uwbjax.report.terminal import printable
 
 _MOST_PANELS, _MOST_NAMED, _MOST_CURVES, _MOST_TICKS = 6, 10, 100, 24
 _CENTRE = re.compile(r"\.(estimate|median|mean)$")
-_INCIDENTAL = re.compile(r"^(channel|truth)\.|^seed$|standard_error|_simulated|[._](low|high)\b")
+_INCIDENTAL = re.compile(
+    r"^(channel|truth)\.|^seed$|^sample_size$|standard_error|_simulated|[._](low|high|bound)\b"
+)
 
 
 def headline(rows: Sequence[Row], swept: Sequence[str], axes: Sequence[str]) -> list[str]:

@@ -1,7 +1,5 @@
 """The number of paths that have arrived by each delay, and of those strong enough to detect."""
 
-import functools
-
 import numpy as np
 
 from uwbjax import theory
@@ -9,7 +7,7 @@ from uwbjax.model.channel import Channel
 from uwbjax.report.sheets import Column, CurveTable
 from uwbjax.tasks.common.overlay import Sampler
 from uwbjax.tasks.common.runner import Config
-from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
+from uwbjax.tasks.common.theory_task import Subject, numbers, summary
 from uwbjax.tasks.energy import delays
 
 
@@ -47,4 +45,5 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     )
 
 
-run = functools.partial(run_theory_task, tabulate)
+SUBJECT = Subject(tabulate)
+run = SUBJECT.run

@@ -23,7 +23,7 @@ from uwbjax.report.paper_figures import plot_runs
 from uwbjax.report.sheets import CurveTable, write_csv
 from uwbjax.tasks.common import cluster_trial
 from uwbjax.tasks.common.runner import Config, Outcome, whole_number
-from uwbjax.tasks.common.theory_task import Tabulate, sheet_of
+from uwbjax.tasks.common.theory_task import Subject
 
 _SUBJECTS = ("bep", "counts", "energy", "gain_sums", "outage", "rake", "spectral", "waveform")
 _NEEDED = ("title", "task", "runs")
@@ -51,14 +51,14 @@ def run(config: Config, folder: Path) -> Outcome:
 
 
 def _draw(figure: Config, settings: Config, key: jax.Array, path: Path) -> Config:
-    tabulate: Tabulate = importlib.import_module(f"uwbjax.tasks.{figure['task']}").tabulate
+    subject: Subject = importlib.import_module(f"uwbjax.tasks.{figure['task']}").SUBJECT
     defaults = _packaged("conf", f"task/{figure['task']}.yaml")
     defaults["channel"] = _packaged("conf", "channel/default.yaml")
     repeats, runs = whole_number(figure.get("repeats", 1), "repeats", low=1), {}
     for label, changes in figure["runs"].items():
         config = _merged(defaults, settings, changes)
         _require_known("setting", config, defaults)
-        sheets = [sheet_of(tabulate, config, k)[1] for k in jax.random.split(key, repeats)]
+        sheets = [subject.sheet(config, k)[1] for k in jax.random.split(key, repeats)]
         runs[str(label)] = _extremes([_chosen(sheet, figure.get("quantities")) for sheet in sheets])
     plot_runs(path, figure["title"], runs, figure.get("panels", "quantity"), figure.get("limits"))
     rows = (

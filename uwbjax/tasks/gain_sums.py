@@ -1,7 +1,5 @@
 """The distribution of the sum of the gains in each window."""
 
-import functools
-
 import numpy as np
 
 from uwbjax import theory
@@ -10,7 +8,7 @@ from uwbjax.model.channel import Channel
 from uwbjax.report.sheets import Column, CurveTable
 from uwbjax.tasks.common.overlay import Sampler
 from uwbjax.tasks.common.runner import Config
-from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
+from uwbjax.tasks.common.theory_task import Subject, numbers, summary
 
 _BINS_PER_SIZE = 20
 
@@ -36,6 +34,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
 
     def features(first: int, count: int) -> list[np.ndarray]:
         batch = sampler.paths(first, count, stop=stop[np.isfinite(stop)].max(initial=start.max()))
+        assert batch.gain is not None
         inside = (start <= batch.delay) & (batch.delay <= stop)
         sums = np.stack([batch.sums(batch.gain.real * row) for row in inside], axis=1)[..., None]
         near = (abs(sums - x) < size / (2 * _BINS_PER_SIZE)) & (sums != 0)
@@ -50,4 +49,5 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     )
 
 
-run = functools.partial(run_theory_task, tabulate)
+SUBJECT = Subject(tabulate)
+run = SUBJECT.run

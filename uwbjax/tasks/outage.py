@@ -1,38 +1,51 @@
-"""The distribution of the captured energy, for each window."""
-
-import functools
+"""The distribution of the captured energy, and the fade margin, for each receiver."""
 
 import numpy as np
 
-from uwbjax import theory
+from uwbjax.link.campaign import Source
+from uwbjax.link.exact import resolved_figures
+from uwbjax.link.results import Question
+from uwbjax.link.settings import Settings
 from uwbjax.model.channel import Channel
+from uwbjax.report.margins import plot_margins
 from uwbjax.report.sheets import Column, CurveTable
-from uwbjax.tasks.bep import windows
 from uwbjax.tasks.common.overlay import Sampler, warn_of_rare_events
+from uwbjax.tasks.common.receivers import RESOLVED_ASSUMPTIONS, estimated_rates, exact_windows
 from uwbjax.tasks.common.runner import Config
-from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
+from uwbjax.tasks.common.theory_task import Subject, numbers, summary
+
+_OUTAGE = Column("outage_probability", "outage probability", None, log=True)
 
 
 def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
-    threshold_db, window = numbers(config, "threshold_db"), windows(channel, config)
-    opening = {"from_first_path": config["from_first_path"]}
-    threshold = theory.window_energy(channel, 0, np.inf) * 10 ** (threshold_db / 10)
-    chance = theory.outage_probability(channel, threshold, window, **opening)
+    (axis, question), window = _question(config), exact_windows(channel, config)
+    probability, margin = resolved_figures(channel, window, config["from_first_path"], question)
 
     def features(start: int, size: int) -> list[np.ndarray]:
         batch = sampler.paths(start, size).from_first_path(config["from_first_path"])
-        return [batch.sums_until(batch.power, window) <= np.asarray(threshold)]
+        threshold = channel.mean_energy() * 10 ** (question.points_db / 10)
+        return [batch.sums_until(batch.power, window) <= threshold]
 
-    quantity = Column("outage_probability", "outage probability", chance, log=True)
-    quantities = sampler.overlaid([quantity], features)
+    quantities = sampler.overlaid([_OUTAGE._replace(values=probability)], features)
     warn_of_rare_events(quantities[0])
 
     summaries = {}
-    if len(outage := numbers(config, "outage", optional=True)):
-        margin = theory.fade_margin_db(channel, outage, window, **opening)
+    if len(outage := question.targets):
         summaries["fade_margin"] = summary(window=window, outage=outage, fade_margin_db=margin)
+    cases = [Column("window", "window {} ns", window)]
+    return CurveTable(axis, cases, quantities, summaries, assumptions=RESOLVED_ASSUMPTIONS)
+
+
+def estimate(source: Source, config: Config, settings: Settings) -> CurveTable:
+    (axis, question), names = _question(config), ("fade_margin", "outage", "fade_margin_db")
+    return estimated_rates(source, config, settings, question, axis, _OUTAGE, names)
+
+
+def _question(config: Config) -> tuple[Column, Question]:
+    threshold_db, outage = numbers(config, "threshold_db"), numbers(config, "outage", optional=True)
     axis = Column("threshold_db", "threshold [dB re the channel's mean energy]", threshold_db)
-    return CurveTable(axis, [Column("window", "window {} ns", window)], quantities, summaries)
+    return axis, Question.checked(threshold_db, outage, is_outage=True)
 
 
-run = functools.partial(run_theory_task, tabulate)
+SUBJECT = Subject(tabulate, estimate, plot_margins)
+run = SUBJECT.run

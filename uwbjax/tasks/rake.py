@@ -1,56 +1,88 @@
 """What a rake gathers, against its number of fingers."""
 
-import functools
-
 import numpy as np
 
 from uwbjax import theory
+from uwbjax.link.averages import Drawn, Statistic, averaged
+from uwbjax.link.campaign import Campaign, Source
+from uwbjax.link.evaluation import reference_frequency
+from uwbjax.link.receivers import DEFAULT_SPACING, Rake, rake_energy
+from uwbjax.link.records import Records
+from uwbjax.link.settings import Settings
 from uwbjax.model.channel import Channel
 from uwbjax.report.sheets import Column, CurveTable
-from uwbjax.tasks.common.overlay import Batch, Sampler
+from uwbjax.tasks.common.estimates import averaged_table, require_two_positions
+from uwbjax.tasks.common.overlay import Sampler
+from uwbjax.tasks.common.receivers import finger_counts
 from uwbjax.tasks.common.runner import Config
-from uwbjax.tasks.common.theory_task import numbers, run_theory_task
+from uwbjax.tasks.common.theory_task import Subject, numbers
+from uwbjax.theory.checks import NotCoveredError
+
+_QUANTITIES = [
+    Column("mean", "mean of the gathered energy H", None),
+    Column("variance", "variance of H", None),
+    Column("amount_of_fading", "amount of fading", None),
+]
 
 
 def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
-    fingers, spacing = numbers(config, "fingers"), numbers(config, "spacing")[:, None]
-    if isinstance(config["fingers"], str):  # a range may fall between whole numbers
-        fingers = np.unique(fingers.round())
+    if config["strongest"]:
+        raise NotCoveredError("The theory's rake takes the first taps.")
+    fingers, spacing = finger_counts(config), _spacings(channel, config)
+    formulas = theory.rake_mean, theory.rake_variance, theory.amount_of_fading
+    opening = {"from_first_path": config["from_first_path"]}
     quantities = [
-        Column(
-            name, label, value(channel, fingers, spacing, from_first_path=config["from_first_path"])
-        )
-        for name, label, value in (
-            ("mean", "mean of the gathered energy H", theory.rake_mean),
-            ("variance", "variance of H", theory.rake_variance),
-            ("amount_of_fading", "amount of fading", theory.amount_of_fading),
-        )
+        quantity._replace(values=formula(channel, fingers, spacing[:, None], **opening))
+        for quantity, formula in zip(_QUANTITIES, formulas, strict=True)
     ]
+    quantities = sampler.checked(quantities, _statistic(fingers, spacing, config))
+    return CurveTable(*_axes(fingers, spacing), quantities, {})
 
-    def features(start: int, size: int) -> list[np.ndarray]:
-        batch = sampler.paths(start, size).from_first_path(config["from_first_path"])
-        gathered = np.stack([_gathered(batch, fingers, step) for step in spacing[:, 0]], axis=1)
+
+def estimate(source: Source, config: Config, settings: Settings) -> CurveTable:
+    fingers, spacing = finger_counts(config), _spacings(source, config)
+    for count in fingers.tolist():
+        Rake(count)  # refuses a bad one
+    require_two_positions(source)
+    found = averaged(source, _statistic(fingers, spacing, config), settings)
+    sheet = averaged_table(source, found, *_axes(fingers, spacing), _QUANTITIES)
+    if isinstance(source, Channel):
+        return sheet._replace(assumptions=reference_frequency(source))
+    return sheet
+
+
+def _spacings(source: Source, config: Config) -> np.ndarray:
+    given = numbers(config, "spacing", optional=True).tolist() or [None]
+    checked = [Rake(1, spacing).spacing for spacing in given]
+    if isinstance(source, Campaign):
+        return np.array([source.first.settled_spacing(spacing) for spacing in checked])
+    return np.array([spacing or DEFAULT_SPACING for spacing in checked])
+
+
+def _axes(fingers: np.ndarray, spacing: np.ndarray) -> tuple[Column, list[Column]]:
+    cases = [Column("spacing", "spacing {} ns", spacing[:, None])]
+    return Column("fingers", "fingers", fingers), cases
+
+
+def _statistic(fingers: np.ndarray, spacing: np.ndarray, config: Config) -> Statistic:
+    def features(batch: Drawn | Records) -> list[np.ndarray]:
+        if isinstance(batch, Drawn):
+            paths = [batch.paths().from_first_path(config["from_first_path"])] * len(spacing)
+        else:
+            paths = [batch.taps(step) for step in spacing]
+        pairs = zip(paths, spacing, strict=True)
+        cases = [rake_energy(own, fingers, step, config["strongest"]) for own, step in pairs]
+        gathered = np.stack(cases, axis=1)
         return [gathered, gathered**2]
 
-    def statistics(mean: np.ndarray, square: np.ndarray) -> list[np.ndarray]:
+    def from_means(mean: np.ndarray, square: np.ndarray) -> list[np.ndarray]:
         return [mean, square - mean**2, square / mean**2 - 1]
 
-    return CurveTable(
-        Column("fingers", "fingers", fingers),
-        [Column("spacing", "spacing {} ns", spacing)],
-        sampler.overlaid(quantities, features, statistics),
-        {},
-    )
+    def total(records: Records) -> np.ndarray:
+        return np.stack([records.tap_energy(step) for step in spacing], axis=1)[..., None]
+
+    return Statistic(features, (1, 2), from_means, total, width=len(fingers) * len(spacing))
 
 
-def _gathered(batch: Batch, fingers: np.ndarray, spacing: float) -> np.ndarray:
-    """Σ|tap|² [rows, fingers]. Only taps that hold a path are formed, however fine the spacing."""
-    tap = np.floor(batch.delay / spacing + 0.5).astype(np.int64)
-    stride = tap.max() + 1
-    cells, place = np.unique(batch.row * stride + tap, return_inverse=True)
-    power = sum(np.bincount(place, part) ** 2 for part in (batch.gain.real, batch.gain.imag))
-    taps = batch._replace(row=cells // stride, delay=cells % stride)
-    return taps.sums_until(power, fingers - 1)
-
-
-run = functools.partial(run_theory_task, tabulate)
+SUBJECT = Subject(tabulate, estimate)
+run = SUBJECT.run

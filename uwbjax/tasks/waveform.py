@@ -1,6 +1,5 @@
 """The mean power of the received waveform, for a Gaussian pulse or one of its derivatives."""
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,7 @@ from uwbjax.model.channel import Channel
 from uwbjax.report.sheets import Column, CurveTable
 from uwbjax.tasks.common.overlay import Sampler
 from uwbjax.tasks.common.runner import Config, whole_number
-from uwbjax.tasks.common.theory_task import numbers, run_theory_task, summary
+from uwbjax.tasks.common.theory_task import Subject, numbers, summary
 from uwbjax.tasks.energy import delays
 
 _DEVIATIONS = 16  # that a pulse lasts
@@ -54,6 +53,7 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
 
     def features(start: int, size: int) -> list[np.ndarray]:
         batch = sampler.paths(start, size, stop=time.max())
+        assert batch.gain is not None
         order = np.argsort(batch.delay)
         delay, gain, row = batch.delay[order], batch.gain[order], batch.row[order]
 
@@ -77,4 +77,5 @@ def tabulate(channel: Channel, config: Config, sampler: Sampler) -> CurveTable:
     )
 
 
-run = functools.partial(run_theory_task, tabulate)
+SUBJECT = Subject(tabulate)
+run = SUBJECT.run

@@ -44,7 +44,7 @@ def _trial(channel: Channel, settings: Config, key: jax.Array) -> Trial:
     with terminal.progress() as report:
         for campaign in range(campaigns):
             report("Fitting campaigns", campaign / campaigns)
-            drawn = sampler.responses(campaign * records, records, frequency)
+            drawn = sampler.drawn(campaign * records, records).responses(frequency)
             data = Measurements.from_frequency_response(frequency, drawn)
             fits.append(identify(data, "derpich_feick", channel).channel)
 

@@ -4,51 +4,20 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
-from uwbjax import simulate
 from uwbjax.errors import InputError, UwbWarning
+from uwbjax.link.averages import GROUPS, Drawn, Jackknife, Statistic
+from uwbjax.link.batch import PathBatch
 from uwbjax.model.channel import Channel
 from uwbjax.report import terminal
 from uwbjax.report.sheets import Column
 
-_GROUPS = 100  # of the jackknife
 _BATCH_VALUES = 4_000_000
 _LEAST_LOST, _MOST_LOST = 1e-14, 1e-6
-
-
-class Batch(NamedTuple):
-    """The paths of some realizations, end to end, in NumPy."""
-
-    delay: np.ndarray
-    gain: np.ndarray
-    row: np.ndarray
-    rows: int
-
-    @property
-    def power(self) -> np.ndarray:
-        return abs(self.gain) ** 2
-
-    def from_first_path(self, wanted: bool) -> "Batch":
-        if not wanted:
-            return self
-        first = np.full(self.rows, np.inf)
-        np.minimum.at(first, self.row, self.delay)
-        return self._replace(delay=self.delay - first[self.row])
-
-    def sums(self, values: Any) -> np.ndarray:
-        """Σ values over the paths of each realization."""
-        return np.bincount(self.row, values, self.rows)
-
-    def sums_until(self, values: Any, stops: np.ndarray) -> np.ndarray:
-        """The same over the paths with delay ≤ stop, as [rows, *stops.shape]."""
-        edges, place = np.unique(stops, return_inverse=True)
-        cells = self.row * (len(edges) + 1) + np.searchsorted(edges, self.delay)
-        binned = np.bincount(cells, values, self.rows * (len(edges) + 1))
-        return binned.reshape(self.rows, -1).cumsum(axis=1)[:, place.reshape(stops.shape)]
 
 
 @dataclass(frozen=True)
@@ -68,24 +37,16 @@ class Sampler:
     def complete_until(self) -> float:
         return -math.log(_LEAST_LOST) * min(self.channel.cluster_decay, self.channel.ray_decay)
 
-    def paths(self, start: int, size: int, stop: float = 0.0) -> Batch:
+    def drawn(self, start: int, size: int) -> Drawn:
+        return Drawn(self.key, self.channel, start, size)
+
+    def paths(self, start: int, size: int, stop: float = 0.0) -> PathBatch:
         """`size` realizations from the index `start` on."""
-        with jax.enable_x64(False):  # faster, and still far finer than any standard error
-            delay, gain, counts = simulate.packed_paths(
-                self.key, self.channel, size, start=start, lost_energy=self.lost_energy(stop)
-            )
-        row = np.repeat(np.arange(size), np.asarray(counts))
-        return Batch(np.asarray(delay, float), np.asarray(gain), row, size)
+        return self.drawn(start, size).paths(self.lost_energy(stop))
 
-    def responses(self, start: int, size: int, frequency: np.ndarray) -> np.ndarray:
-        """The same realizations' H [size, frequency]."""
-        with jax.enable_x64(False):
-            drawn = simulate.frequency_response(
-                self.key, self.channel, size, frequency, start=start
-            )
-        return np.asarray(drawn)
-
-    def running_and_density(self, batch: Batch, values: Any, delay: np.ndarray) -> list[np.ndarray]:
+    def running_and_density(
+        self, batch: PathBatch, values: Any, delay: np.ndarray
+    ) -> list[np.ndarray]:
         """Σ values up to each delay, and per ns in a narrow bin there; NaN past what is drawn."""
         half = min(self.channel.cluster_decay, self.channel.ray_decay) / 20
         sums = batch.sums_until(values, np.stack([delay - half, delay, delay + half]))
@@ -106,32 +67,28 @@ class Sampler:
         """
         if self.count == 0:
             return quantities
-        if self.count < _GROUPS:
-            raise InputError(f"realizations must be 0, or at least {_GROUPS}; got {self.count}.")
+        if self.count < GROUPS:
+            raise InputError(f"realizations must be 0, or at least {GROUPS}; got {self.count}.")
         width = max(width, 2000, *(np.size(quantity.values) for quantity in quantities))
-        sizes = np.bincount(np.arange(self.count) % _GROUPS)
-        sums = self._group_sums(features, _GROUPS * max(1, _BATCH_VALUES // (width * _GROUPS)))
-        with np.errstate(invalid="ignore", divide="ignore"):
-            estimates = statistics(*(part.sum(0) / self.count for part in sums))
-            without = statistics(*(((p.sum(0) - p).T / (self.count - sizes)).T for p in sums))
-        errors = [np.sqrt(_GROUPS - 1) * values.std(axis=0) for values in without]
+        size, sums = min(self.count, max(GROUPS, _BATCH_VALUES // width)), Jackknife()
+        with terminal.progress() as report:
+            for start in range(0, self.count, size):  # of one size, so that nothing compiles again
+                report("Simulating", start / self.count)
+                sums.add([part[: self.count - start] for part in features(start, size)])
+        estimates, errors = sums.estimates(statistics)
         overlaid = [
             quantity._replace(simulated=estimate, standard_error=error)
             for quantity, estimate, error in zip(quantities, estimates, errors, strict=False)
         ]
         return overlaid + quantities[len(overlaid) :]
 
-    def _group_sums(self, features: Callable[[int, int], list[np.ndarray]], size: int) -> list[Any]:
-        size, totals = min(size, _GROUPS * math.ceil(self.count / _GROUPS)), None
-        with terminal.progress() as report:
-            for start in range(0, self.count, size):
-                report("Simulating", start / self.count)
-                parts = [np.array(part, float) for part in features(start, size)]
-                for part in parts:  # every batch has one size, so that nothing compiles again
-                    part[self.count - start :] = 0
-                sums = [part.reshape(-1, _GROUPS, *part.shape[1:]).sum(0) for part in parts]
-                totals = sums if totals is None else list(map(np.add, totals, sums))
-        return totals or []
+    def checked(self, quantities: list[Column], statistic: Statistic) -> list[Column]:
+        """`overlaid`, for what can also be estimated by itself."""
+
+        def features(start: int, size: int) -> list[np.ndarray]:
+            return statistic.features(self.drawn(start, size))
+
+        return self.overlaid(quantities, features, statistic.from_means, statistic.width)
 
 
 def warn_of_rare_events(quantity: Column) -> None:

@@ -92,12 +92,12 @@ def whole_number(value: Any, name: str, low: int = 0, high: float = float("inf")
 
 
 def _hash_channel_files(config: Config) -> dict[str, str]:
-    """The SHA-256 of each file that a config names as a channel, at any depth."""
+    """The SHA-256 of each file that a config names as a channel or an instrument, at any depth."""
     found: dict[str, str] = {}
     for key, value in config.items():
         if isinstance(value, dict):
             found |= _hash_channel_files(value)
-        elif key in ("base", "truth") and isinstance(value, str):
+        elif key in ("base", "truth", "instrument") and isinstance(value, str):
             with suppress(OSError, ValueError):  # a preset, or a file that its reader will refuse
                 if Path(value).is_file():
                     with Path(value).open("rb") as file:

@@ -1,61 +1,158 @@
-"""What the theory's tasks share. Each gives `tabulate(channel, config, sampler) -> Sheet`.
+"""What the theory's tasks share: one route from a config to a table, exact or estimated.
 
-Its values are [cases, points]. On a grid of channels, the channel's numbers are [channels, 1, 1].
+Each task gives `tabulate(channel, config, sampler)`, whose values are exact and [cases, points]. On
+a grid of channels, the channel's numbers are [channels, 1, 1]. Where the theory does not cover the
+case, a task's `estimate(source, config, settings)` takes over, for one channel or campaign.
 """
 
+import dataclasses
 import math
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from uwbjax.errors import InputError
+from uwbjax.link.averages import GROUPS
+from uwbjax.link.campaign import Source, source_of
+from uwbjax.link.extent import channels_of, warn_of_interference
+from uwbjax.link.settings import Settings
+from uwbjax.measured.loading.load import load
+from uwbjax.measured.measurements import Measurements
+from uwbjax.measured.radio.file import load_instrument
+from uwbjax.measured.wording import Caution
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import to_mapping
 from uwbjax.model.presets import OPTION_UNITS
-from uwbjax.report.sheets import Column, CurveTable, Row, plot_sheet, print_sheet, write_csv
+from uwbjax.report import terminal
+from uwbjax.report.sheets import (
+    Column,
+    CurveTable,
+    Row,
+    plot_sheet,
+    print_sheet,
+    stacked,
+    write_csv,
+)
 from uwbjax.tasks.common.channels import channel_of
 from uwbjax.tasks.common.overlay import Sampler
 from uwbjax.tasks.common.runner import Config, Outcome, in_sweep, whole_number
+from uwbjax.theory.checks import NotCoveredError
 
 Tabulate = Callable[[Channel, Config, Sampler], CurveTable]
+Estimator = Callable[[Source, Config, Settings], CurveTable]
 _RANGE = re.compile(r"(.+?)\.\.(.+?)/(\d+)(/log)?")
 _MOST_POINTS = 100_000
+_NO_CHANNEL = {"base": "cm1", "independent": False, "distance": None, "bandwidth": None}
 
 
-def run_theory_task(tabulate: Tabulate, config: Config, folder: Path) -> Outcome:
-    """Write a subject's table, plot and result."""
-    channel, sheet = sheet_of(tabulate, config, jax.random.key(int(config["seed"])))
-    write_csv(folder / "table.csv", sheet.rows())
-    if not in_sweep():  # a sweep draws all its curves together
-        plot_sheet(folder / f"{config['task']}.png", sheet)
-    print_sheet(sheet)
-    table = {name: values.ravel() for name, values in sheet.columns().items()}
-    settings: Config = {
-        name: config[name] for name in ("realizations", "from_first_path") if name in config
-    }
-    axes = [column.name for column in (*sheet.cases, sheet.axis)]
-    listed = jax.tree.map(lambda leaf: np.ravel(leaf) if np.ndim(leaf) else leaf, channel)
-    fields = {"channel": to_mapping(listed), **settings, "table_axes": axes, "table": table}
-    return Outcome({**fields, **sheet.summaries})
+class Subject(NamedTuple):
+    """A task's ways to its table. `further_plots` draws what its summaries hold."""
+
+    tabulate: Tabulate
+    estimate: Estimator | None = None
+    further_plots: Callable[[Path, CurveTable], None] | None = None
+
+    def run(self, config: Config, folder: Path) -> Outcome:
+        """Write the table, the plot and the result."""
+        given, sheet = self.sheet(config, jax.random.key(int(config["seed"])))
+        write_csv(folder / "table.csv", sheet.rows())
+        if not in_sweep():  # a sweep draws all its curves together
+            plot_sheet(folder / f"{config['task']}.png", sheet)
+            if self.further_plots is not None:
+                self.further_plots(folder, sheet)
+        print_sheet(sheet)
+        table = {name: values.ravel() for name, values in sheet.columns().items()}
+        axes = [column.name for column in (*sheet.cases, sheet.axis)]
+        fields = _origin(given, config, sheet) | {"table_axes": axes, "table": table}
+        if isinstance(given, Channel):
+            return Outcome(fields | dict(sheet.summaries))
+        cautions = tuple(note for note in given.notes if isinstance(note, Caution))
+        return Outcome(fields | dict(sheet.summaries), cautions, given.sources)
+
+    def sheet(self, config: Config, key: jax.Array) -> tuple[Channel | Measurements, CurveTable]:
+        """The config's records, channel or grid of channels, and the table."""
+        for name in ("from_first_path", "strongest"):
+            if not isinstance(flag := config.get(name, False), bool):
+                raise InputError(f"{name} must be true or false; got {flag!r}.")
+        count = whole_number(config["realizations"], "realizations")
+        settings = _settings(config, count)
+        if config.get("inputs"):
+            if config["channel"] != _NO_CHANNEL:
+                raise InputError("Give either files or a channel, not both.")
+            data = load(config["inputs"], **config.get("data", {}))
+            return data, self._estimated(data, config, settings)
+
+        grid = _grid(config["channel"])
+        channel = channel_of(_with_values(config["channel"], grid, "channel"))
+        if grid and count:
+            raise InputError(
+                f"realizations needs one channel, and {min(grid)} is a list. To sweep, use -m and "
+                "commas without brackets."
+            )
+        if settings.instrument is None:
+            _refuse_settings_of_records(config)
+            try:
+                sheet = self.tabulate(channel, config, Sampler(key, channel, count))
+                warn_of_interference(channel, settings.symbol_period)
+                return channel, _labelled(sheet, grid)
+            except NotCoveredError:
+                if self.estimate is None:
+                    raise
+        sheets = [self._estimated(one, config, settings) for one in channels_of(channel)]
+        return channel, _labelled(stacked(sheets) if grid else sheets[0], grid)
+
+    def _estimated(
+        self, given: Channel | Measurements, config: Config, settings: Settings
+    ) -> CurveTable:
+        assert self.estimate is not None
+        with terminal.progress() as report:
+            settings = dataclasses.replace(settings, progress=report)
+            source = source_of(given, settings)
+            sheet = self.estimate(source, config, settings)
+            warn_of_interference(source, settings.symbol_period)
+        return sheet
 
 
-def sheet_of(tabulate: Tabulate, config: Config, key: jax.Array) -> tuple[Channel, CurveTable]:
-    """The config's channel, or its grid of channels, and the sheet."""
-    grid = _grid(config["channel"])
-    channel = channel_of(_with_values(config["channel"], grid, "channel"))
-    if not isinstance(flag := config.get("from_first_path", False), bool):
-        raise InputError(f"from_first_path must be true or false; got {flag!r}.")
-    sampler = Sampler(key, channel, whole_number(config["realizations"], "realizations"))
-    if grid and sampler.count:
-        raise InputError(
-            f"realizations needs one channel, and {min(grid)} is a list. To sweep, use -m and "
-            "commas without brackets."
-        )
-    return channel, _labelled(tabulate(channel, config, sampler), grid)
+def _settings(config: Config, realizations: int) -> Settings:
+    """Without an exact value to stand beside, `realizations` is the cap."""
+    names = [field.name for field in dataclasses.fields(Settings)]
+    given = {name: config[name] for name in names if config.get(name) is not None}
+    if "instrument" in given:
+        given["instrument"] = load_instrument(str(given["instrument"]))
+    if realizations >= GROUPS:
+        given.setdefault("max_realizations", realizations)
+    return Settings(**given)
+
+
+def _refuse_settings_of_records(config: Config) -> None:
+    hints = [f"data.{name}" for name, value in config.get("data", {}).items() if value is not None]
+    if config.get("normalize") is not None:
+        raise InputError("normalize is for measured files or an instrument, and there is neither.")
+    if hints:
+        raise InputError(f"{hints[0]} is a hint for measured files, and none is given.")
+
+
+def _origin(given: Channel | Measurements, config: Config, sheet: CurveTable) -> Config:
+    """The fields of the result that say what it is of, and how it was found."""
+    fields: Config = {"channel": None}
+    if isinstance(given, Channel):
+        listed = jax.tree.map(lambda leaf: np.ravel(leaf) if np.ndim(leaf) else leaf, given)
+        fields["channel"] = to_mapping(listed)
+    names = ("realizations", "from_first_path", "strongest")
+    fields |= {name: config[name] for name in names if name in config}
+    if isinstance(given, Measurements) or config.get("instrument") is not None:
+        fields["normalize"] = config["normalize"] or Settings.normalize
+        fields |= {name: config[name] for name in ("subtract_noise", "instrument")}
+        fields |= {"from_first_path": True} if "from_first_path" in config else {}
+    if isinstance(given, Measurements):
+        fields |= {"records": given.records, "independent_records": given.independent_records}
+        fields["notes"] = [note for note in given.notes if not isinstance(note, Caution)]
+    how = {"method": sheet.method, "sample_size": sheet.sample_size}
+    return fields | how | {"assumptions": list(sheet.assumptions)}
 
 
 def numbers(config: Config, name: str, *, optional: bool = False) -> np.ndarray:

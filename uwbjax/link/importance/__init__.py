@@ -1,0 +1,1 @@
+"""Importance sampling of deep fades, for any channel and receiver."""
