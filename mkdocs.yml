@@ -53,6 +53,7 @@ nav:
       - table.md
       - files.md
       - channels.md
+      - links.md
       - theory.md
       - sampling.md
       - sweeps.md

@@ -94,7 +94,8 @@ def test_a_run_lands_under_outputs_with_its_config(tmp_path, capsys):
     [
         ("bepp", "Did you mean 'bep'"),
         ("bep snr=3", "There is no key 'snr'"),
-        ("bep cm3", "takes no files"),
+        ("bep cm3", "channel=cm3"),
+        ("counts cm3", "takes no files"),
         ("bep channel=cm1,cm2", "add -m"),
         ("bep snr_db=[1,", "snr_db=[1,"),
         ("bep snr_db=${nothing}", "nothing"),

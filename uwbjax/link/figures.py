@@ -98,7 +98,7 @@ def outage_probability(
     Example:
         >>> outage = uwb.link.outage_probability(uwb.preset("cm1"), uwb.link.Rake(4, 2.0), -5.0)
         >>> print(f"{outage.value:.1f}")
-        0.3
+        0.4
     """
     return _estimate(source, receiver, "threshold_db", threshold_db, options)
 

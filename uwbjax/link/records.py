@@ -21,7 +21,8 @@ from uwbjax.link.receivers import (
 from uwbjax.link.samples import position_means
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
-from uwbjax.measured.pdp import detection, transforms
+from uwbjax.measured.pdp import transforms
+from uwbjax.measured.pdp.noise import noise_floor
 from uwbjax.measured.pdp.power import power_delay
 from uwbjax.measured.pdp.summary import has_delay_profile, summarize
 
@@ -88,7 +89,7 @@ class Records:
         if not has_delay_profile(self.data):
             return np.zeros(self.data.records)
         power = self._windowed[1]
-        return np.minimum(np.nan_to_num(detection.noise_floor(power)) / power.mean(axis=1), 1)
+        return np.minimum(np.nan_to_num(noise_floor(power)) / power.mean(axis=1), 1)
 
     @functools.cached_property
     def energy(self) -> np.ndarray:

@@ -26,7 +26,7 @@ from uwbjax.measured.radio.file import load_instrument
 from uwbjax.measured.wording import Caution
 from uwbjax.model.channel import Channel
 from uwbjax.model.mapping import to_mapping
-from uwbjax.model.presets import OPTION_UNITS
+from uwbjax.model.presets import OPTION_UNITS, PRESETS
 from uwbjax.report import terminal
 from uwbjax.report.sheets import (
     Column,
@@ -81,9 +81,7 @@ class Subject(NamedTuple):
         count = whole_number(config["realizations"], "realizations")
         settings = _settings(config, count)
         if config.get("inputs"):
-            if config["channel"] != _NO_CHANNEL:
-                raise InputError("Give either files or a channel, not both.")
-            data = load(config["inputs"], **config.get("data", {}))
+            data = _records(config)
             return data, self._estimated(data, config, settings)
 
         grid = _grid(config["channel"])
@@ -115,6 +113,18 @@ class Subject(NamedTuple):
             sheet = self.estimate(source, config, settings)
             warn_of_interference(source, settings.symbol_period)
         return sheet
+
+
+def _records(config: Config) -> Measurements:
+    if config["channel"] != _NO_CHANNEL:
+        raise InputError("Give either files or a channel, not both.")
+    for name in config["inputs"]:
+        is_preset = name.lower() in PRESETS and not Path(name).exists()
+        if is_preset or Path(name).name == "channel.yaml":
+            raise InputError(
+                f"Plain words are measured files. For a channel, write channel={name}."
+            )
+    return load(config["inputs"], **config.get("data", {}))
 
 
 def _settings(config: Config, realizations: int) -> Settings:
