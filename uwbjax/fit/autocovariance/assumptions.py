@@ -26,12 +26,14 @@ def too_few(sample: Sample) -> list[str]:
     if len(squares) < FEWEST_POSITIONS:
         return [
             f"Too few positions: {len(squares)}. This method needs {FEWEST_POSITIONS} independent "
-            "ones to give any interval or test, and thousands to give narrow ones."
+            "ones to give any interval or test, and thousands to give narrow ones. Use "
+            "method=simulation, which needs tens."
         ]
     if effective < _FEWEST_EFFECTIVE:
         return [
             f"Too few positions carry weight: the strongest records outweigh the rest, so the "
-            f"{len(squares)} positions count as about {effective:.0f} in the autocovariance."
+            f"{len(squares)} positions count as about {effective:.0f} in the autocovariance. "
+            "Use method=simulation, which ignores the gains."
         ]
     return []
 
@@ -43,7 +45,8 @@ def wide_gains(sample: Sample) -> list[str]:
         return []
     return [
         f"The gains may be unequal: the positions' energies spread by {spread:.1f} dB. Path loss "
-        "and gain control raise the autocovariance just as clusters do."
+        "and gain control raise the autocovariance just as clusters do. Calibrate the gains, or "
+        "use method=simulation."
     ]
 
 
@@ -75,7 +78,7 @@ def unequal_gains(
     return [
         "The gains are unequal: the positions' energies spread as those of the fitted channel do "
         "not. That raises the autocovariance just as clusters do. Calibrate the gains, add "
-        "shadowing_db to free, or use method simulation."
+        "shadowing_db to free, or use method=simulation."
     ]
 
 
@@ -90,7 +93,7 @@ def coloured_band(spectra: Spectra) -> list[str]:
         return []
     return [
         f"The band is not flat: its mean power varies by {span:.1f} dB. The method takes the "
-        "antennas and the pulse to be calibrated out."
+        "antennas and the pulse to be calibrated out. Do that, or use method=simulation."
     ]
 
 
@@ -104,7 +107,8 @@ def noisy(data: Measurements) -> list[str]:
         return []
     return [
         f"The delay profile's floor holds about {share:.0%} of the energy. The method takes noise "
-        "to be negligible, and the channel to end well inside the window."
+        "to be negligible, and the channel to end well inside the window. Use method=simulation, "
+        "which models the noise."
     ]
 
 

@@ -94,7 +94,7 @@ def closed_form(
     if fit_p_value <= LEVEL:
         warnings.append(
             f"The model does not fit the autocovariance (p = {fit_p_value:.2g}; {misfit:.1f} times "
-            "the usual cost), so its intervals are widened or withheld. Check the given values."
+            "the expected χ²), so its intervals are widened or withheld. Check the given values."
         )
     model_fits = fit_p_value > LEVEL and not unequal
     trusted = None if unequal or misfit > _GROSS_MISFIT else region
@@ -161,7 +161,7 @@ def _rival(evidence: ClusterEvidence, fit: WeightedFit) -> list[str]:
     spread = values_of(evidence.rival)[SHADOWING]
     warning = (
         "The gains may be unequal, or a given value wrong: a channel without clusters whose gain "
-        f"spreads by {spread:.1f} dB explains the data. Use method simulation."
+        f"spreads by {spread:.1f} dB explains the data. Use method=simulation."
     )
     return [warning] if evidence.rival_is_better or is_faint else []
 
@@ -182,7 +182,7 @@ def _verdict(evidence: ClusterEvidence, model_fits: bool, fit: WeightedFit) -> C
         spread = values_of(evidence.rival)[SHADOWING]
         caveats.append(
             "The verdict rests on the given values: a channel without clusters whose gain spreads "
-            f"by {spread:.1f} dB fits as well."
+            f"by {spread:.1f} dB fits as well. Check it with method=simulation."
         )
     if fit.bounds.free.sum() > len(RATE_AND_DECAY):
         caveats.append(

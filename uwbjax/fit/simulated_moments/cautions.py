@@ -15,15 +15,20 @@ def of_the_data(campaign: ConditionedData, test: ClusterTest, free: Collection[s
     if (depth := campaign.report["dynamic_range_db"]) < _SHALLOW_DB:
         warnings.append(
             f"The median profile stands only {depth:.0f} dB over its floor. If that floor is not "
-            "noise but the channel's own tail, as with a coarse frequency step, the fit is biased."
+            "noise but the channel's own tail, as with a coarse frequency step, the fit is biased. "
+            "Look at the profile with `uwbjax inspect`, and if so measure with a finer step."
         )
     if campaign.receiver.magnitude_only:
         warnings.append(
             "Power against frequency has no phase, so it says less: only the autocorrelation of "
-            "the impulse response is fitted, and clusters cannot be tested for."
+            "the impulse response is fitted, and clusters cannot be tested for. Export the real "
+            "and imaginary parts, if you have them."
         )
     if test.verdict == "inconclusive" and "cluster_rate" in free:
-        warnings.append("The parameters assume that there are clusters, which is not established.")
+        warnings.append(
+            "The parameters assume that there are clusters, which is not established. Say so if "
+            "you quote Λ or Γ; the delay spread and the late decay time hold either way."
+        )
     return warnings
 
 
@@ -33,6 +38,7 @@ def of_the_misfit(fit: Goodness, resemblance: Resemblance) -> list[str]:
     failing = [name for name, p in fit.aspects.items() if p <= LEVEL] or [
         min(fit.aspects, key=fit.aspects.__getitem__)
     ]
+    aspects = ", ".join(failing).replace("_", " ").replace("texture", "fine structure")
     consequence = (
         "Quote the parameters as those of the nearest such channel; their intervals are widened "
         "for the misfit."
@@ -44,6 +50,6 @@ def of_the_misfit(fit: Goodness, resemblance: Resemblance) -> list[str]:
         )
     return [
         f"The model does not fit exactly (p = {fit.p_value:.2g}). It fails in: "
-        f"{', '.join(failing).replace('_', ' ')}. A classifier tells held-out records from "
+        f"{aspects}. A classifier tells held-out records from "
         f"simulated ones with an AUC of {resemblance.auc:.2f}, where 0.5 is chance. {consequence}"
     ]

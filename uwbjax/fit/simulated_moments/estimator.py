@@ -84,7 +84,7 @@ def by_simulation(
         match = _Match(point, select_model(space, point[None]), pool)
         too_few = (
             f"Too few positions: {len(features)}. Any interval or test needs {FEWEST_POSITIONS}, "
-            "so the fitted channel only imitates these records."
+            "so the fitted channel only imitates these records. Do not quote its numbers."
         )
         warnings = [too_few, *warnings]
     else:
