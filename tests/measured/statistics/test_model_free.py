@@ -112,3 +112,9 @@ def test_a_position_is_overlaid_whether_or_not_its_records_share_a_clock():
     shifted, origin = overlay(power, np.array([50, 56, 50, 50, 57]), np.array([0, 0, 0, 1, 1]))
     np.testing.assert_array_equal(shifted[:, 1:], np.tile(profile[1:], (5, 1)))
     assert origin.tolist() == [50, 50, 50, 50, 57]
+
+
+def test_a_track_of_like_positions_gets_the_intervals_of_its_independent_ones():
+    values = field_campaign(np.random.default_rng(7), UNCLUSTERED["lognormal"], 100, repeats=4)
+    track, apart = (figures_of(x)["rms_delay_spread_ns"] for x in (values, values[::4]))
+    assert track.high - track.low == pytest.approx(apart.high - apart.low, rel=0.25)

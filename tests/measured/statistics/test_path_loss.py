@@ -122,3 +122,10 @@ def test_what_cannot_be_fitted_says_why(clear, distance, reason):
     found = path_loss(clear, distance=distance and np.full(clear.records, distance))
     assert found.exponent.estimate is None and reason in found.exponent.reason
     assert found.frequency_exponent.estimate is not None
+
+
+def test_shadowing_that_neighbours_share_narrows_no_interval(small_scale):
+    data = loss_campaign(np.random.default_rng(9), small_scale[:60], noise_db=-120)
+    track = dataclasses.replace(data, position=np.arange(data.records))  # each repeat as a position
+    widths = [np.ptp(model_free_figures(x).path_loss.exponent[1:3]) for x in (data, track)]
+    assert widths[1] == pytest.approx(widths[0], rel=0.25)

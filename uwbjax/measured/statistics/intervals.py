@@ -26,6 +26,18 @@ class Entry(NamedTuple):
             low, high = high, low
         return Entry(estimate, low, high, self.reason)
 
+    def for_fewer(self, redundancy: float, is_scale: bool = False) -> "Entry":
+        """With the interval that it has if `redundancy` positions count as one.
+
+        That of a scale, which must stay above 0, widens in its logarithm.
+        """
+        if redundancy == 1 or self.estimate is None or self.low is None or self.high is None:
+            return self
+        if is_scale and self.low > 0:
+            return self.through(np.log).for_fewer(redundancy).through(np.exp)
+        middle = self.estimate
+        return self.through(lambda value: middle + (value - middle) * redundancy**0.5)
+
 
 def student(estimate: float, standard_error: float, degrees_of_freedom: float) -> Entry:
     """`estimate` with Student's interval."""

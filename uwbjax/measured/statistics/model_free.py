@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.pdp.summary import (
     WINDOW,
@@ -16,8 +18,10 @@ from uwbjax.measured.statistics.late_decay import late_decay
 from uwbjax.measured.statistics.nakagami import nakagami_m
 from uwbjax.measured.statistics.path_loss import PathLoss, fit_path_loss
 from uwbjax.measured.statistics.received_power import received_power
+from uwbjax.numerics.stats.resampling import serial_inflation
 
-# The figures of each record whose median over positions is reported.
+# The figures of each record whose median over positions is reported. Every detected record has the
+# first three.
 _MEDIANS = (
     "rms_delay_spread_ns",
     "mean_excess_delay_ns",
@@ -77,4 +81,13 @@ def figures_from(data: Measurements, summary: Summary | None, window: str) -> Mo
     figures |= {name: intervals.standard_deviation(values[of]) for name, of in _SCATTERS.items()}
     figures["late_decay_ns"] = late_decay(summary.profiles, data.position)
     figures["nakagami_m"] = nakagami_m(summary.profiles, data.position, data.device is not None)
+    redundancy = serial_inflation(np.column_stack([values[name] for name in _MEDIANS[:3]]))
+    figures = {
+        name: x.for_fewer(redundancy, not name.endswith("_db")) for name, x in figures.items()
+    }
+    if redundancy > 1:
+        notes += (
+            f"Successive positions are alike, so {redundancy:.1f} count as one in the intervals "
+            "of the delay spread and the other figures that need no clusters.",
+        )
     return ModelFree(figures, path_loss, notes)

@@ -14,7 +14,7 @@ from uwbjax.measured.statistics.intervals import TAIL, Entry, student
 from uwbjax.measured.statistics.received_power import ReceivedPower, sweep_power
 from uwbjax.measured.wording import Caution, counted, listed
 from uwbjax.numerics.stats.censored import censored_regression
-from uwbjax.numerics.stats.resampling import by_position
+from uwbjax.numerics.stats.resampling import by_position, serial_inflation
 
 _FEWEST_POSITIONS = 4
 _LEAST_SPAN = 1.2  # of the longest distance over the shortest
@@ -124,6 +124,10 @@ def _against_distance(data: Measurements, power: ReceivedPower) -> PathLoss:
     elif not noise.any():
         notes += ("No noise floor was found, so the path loss takes all power for signal.",)
     line = np.polyval(np.array([exponent.estimate, at_1m.estimate]), log_distance)
+    if (redundancy := serial_inflation((loss - line)[~is_lost, None])) > 1:
+        at_1m, exponent = at_1m.for_fewer(redundancy), exponent.for_fewer(redundancy)
+        shadowing = shadowing.for_fewer(redundancy, is_scale=True)
+        notes += (f"Successive positions are shadowed alike, so {redundancy:.1f} count as one.",)
     points = LossPoints(10 ** (log_distance / 10), loss, is_lost, line)
     if data.device is not None:
         at_1m = Entry(reason="a chip's levels have an unknown offset")
@@ -192,8 +196,9 @@ def _against_frequency(data: Measurements, power: ReceivedPower) -> tuple[Entry,
     weakest = np.median(level / mean, axis=0).min() * mean
     level = np.maximum(level, noise / _CLEAR_SUB_BAND)
     level = level[(weakest > _CLEAR_SUB_BAND * noise)[:, 0] & (level > 0).all(axis=1)]
-    if not len(level):
-        return Entry(reason="no position stands clear of the noise over the whole band"), None
+    if len(level) < _FEWEST_POSITIONS:  # the slope of one is mostly its own fading
+        reason = f"it needs {_FEWEST_POSITIONS} positions that are clear of the noise over the band"
+        return Entry(reason=reason), None
     x = np.array([np.log(frequency[band]).mean() for band in bands])
     x -= x.mean()
     slopes = np.log(level) @ x / (x @ x)
