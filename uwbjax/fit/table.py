@@ -73,7 +73,8 @@ def fitted_column(data: Measurements, figures: ModelFree, found: Finding) -> Col
     entries = column.entries | {
         row: _entry(found.parameters[name], doubt)
         for name, row in PARAMETER_ROWS.items()
-        if name in found.parameters
+        # Which further parts a channel has means nothing if none of its numbers does.
+        if name in found.parameters and (row in _MODEL_ROWS or _has_any_bound(found.parameters))
     }
     depth_db = (found.conditioning or {}).get("dynamic_range_db", THRESHOLD_DB)
     entries["dynamic_range_db"] = Entry(float(depth_db))

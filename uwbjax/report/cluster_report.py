@@ -129,15 +129,15 @@ def _draw(axes: Any, found: ClusterStarts, row: int) -> None:
     for turn, index in enumerate(own):
         start, probability = found.delay[index], found.probability[index]
         colour, style = ("C3", "-") if probability >= LIKELY else ("C1", "--")
-        top = 0.88 + 0.06 * (turn % 2)  # so that neighbours' labels do not collide
+        top = 0.86 + 0.06 * (turn % 2)  # so that neighbours' labels do not collide
         axes.axvline(start, ymax=top, color=colour, lw=1, ls=style, alpha=0.8)
         text = "1" if probability >= 0.995 else f"{probability:.2f}"[1:]
-        axes.text(start, top + 0.005, text, transform=place, color=colour, ha="center", size=7)
+        axes.text(start, top + 0.015, text, transform=place, color=colour, ha="center", size=7)
     end = max(delay[np.flatnonzero(power > 2)[-1]], found.delay[own].max()) - delay[0]
     axes.set_xlim(
         delay[0] - 0.04 * end, min(delay[-1], delay[0] + 1.2 * end + 8 * profiles.spacing)
     )
-    axes.set_ylim(floor_db - 8, 8)
+    axes.set_ylim(floor_db - 8, 10)
 
 
 def _add_legend(axes: Any) -> None:

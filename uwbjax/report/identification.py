@@ -92,6 +92,14 @@ def parameter_rows(result: Identification) -> list[tuple[str, ...]]:
     return rows
 
 
+def why_no_parameters(result: Identification) -> str | None:
+    """In place of `parameter_rows`, if those would hold no number."""
+    if any(x.estimate is not None or x.low or x.high for x in result.parameters.values()):
+        return None
+    reason = result.table.columns[0].entries["ray_decay"].reason
+    return f"All parameters of the cluster model are unidentified, because {reason}."
+
+
 def show(result: Identification, truth: Channel | None, clusters: str) -> None:
     """Print the answer, and then what it rests on. `truth` adds a column."""
     terminal.say(f"Verdict: {verdict(result)}. {result.explanation}")
@@ -101,7 +109,10 @@ def show(result: Identification, truth: Channel | None, clusters: str) -> None:
         cells = ["-" if true.get(x) is None else f"{true[x]:.3g}" for x in result.parameters]
         rows = [(*row, cell) for row, cell in zip(rows, cells, strict=True)]
         header.append("Truth")
-    terminal.table(header, rows)
+    if truth is None and (sentence := why_no_parameters(result)):
+        terminal.say(sentence)
+    else:
+        terminal.table(header, rows)
     _show_figures(result)
     for label, text in facts(result):
         terminal.say(f"{label}: {text}.")

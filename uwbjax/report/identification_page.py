@@ -62,7 +62,8 @@ def write_page(
 
     profiles = picture("clusters", "Power delay profiles, with the clusters' starts and decays")
     sections = {
-        "Parameters": _table(identification.parameter_rows(result), identification.HEADER),
+        "Parameters": _paragraph(identification.why_no_parameters(result) or "")
+        or _table(identification.parameter_rows(result), identification.HEADER),
         "Warnings": _list(warnings, "warnings"),
         "The campaign's table": _paper_table(result.table),
         "Path loss": picture("path_loss", "Path loss against distance"),

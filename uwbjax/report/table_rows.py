@@ -68,6 +68,6 @@ def rounded(entry: Entry) -> list[str]:
     if estimate is None or low is None or high is None or not low < high:
         return ["" if value is None else f"{float(f'{value:.3g}'):g}" for value in entry[:3]]
     # The interval of a rate can span a decade, and its lower end must not round to 0.
-    margin = min(high - low, 10 * low if low > 0 else math.inf)
+    margin = min(high - low, min(10 * low, estimate) if low > 0 else math.inf)
     decimals = min(max(0, 1 - math.floor(math.log10(margin))), _MOST_DECIMALS)
     return [f"{value:z.{decimals}f}" for value in (estimate, low, high)]
