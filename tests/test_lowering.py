@@ -54,7 +54,9 @@ def test_the_sampler_lowers_with_no_scatter_but_that_of_paths(name, monkeypatch)
     assert (programs.largest_scatter(text) > 0) == (name == "paths")
 
 
-@pytest.mark.parametrize("preset", ["cm1", "cm2", "cm3", "cm4"])
+@pytest.mark.parametrize(
+    "preset", ["cm1", "cm3", *[pytest.param(n, marks=pytest.mark.study) for n in ("cm2", "cm4")]]
+)
 def test_a_program_exported_from_a_cpu_is_dense_and_has_little_padding(preset):
     program = programs.traced("response", preset)
     text = programs.exported(program).as_text()

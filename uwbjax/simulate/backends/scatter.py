@@ -7,7 +7,7 @@ and one core has no atomic additions to wait for. Native loops and XLA share thi
 import abc
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -40,7 +40,7 @@ def accumulator_for(reduction: Reduction, truncation: Truncation) -> Accumulator
         case Bins():
             return _Bins(reduction)
         case FilteredBins():
-            return FilterAccumulator(reduction)
+            return FilterAccumulator.of(reduction)
         case DelayGrid():
             return GridAccumulator(reduction)
         case Spectrum():
@@ -119,9 +119,10 @@ class FilterAccumulator(Spreader):
     bins: FilteredBins
     polyphase: Float[np.ndarray, "bins_per_tap width"]  # padded to whole vectors
 
-    def __init__(self, bins: FilteredBins) -> None:
+    @classmethod
+    def of(cls, bins: FilteredBins) -> Self:
         padding = -bins.polyphase.shape[1] % _WINDOW_STEP
-        self.bins, self.polyphase = bins, np.pad(bins.polyphase, ((0, 0), (0, padding)))
+        return cls(bins, np.pad(bins.polyphase, ((0, 0), (0, padding))))
 
     @property
     def row_bytes(self) -> int:

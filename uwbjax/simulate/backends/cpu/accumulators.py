@@ -39,7 +39,7 @@ def accumulator_for(reduction: Reduction, truncation: Truncation) -> Accumulator
         case DelayGrid():
             return _Grid(reduction, register_lanes())
         case FilteredBins():
-            return _Filter(reduction)
+            return _Filter.of(reduction)
         case Spectrum():
             return _DirectSum(reduction)
         case UniformSpectrum():

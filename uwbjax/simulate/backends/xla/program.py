@@ -103,7 +103,7 @@ def _draw_chunks(
         return draw(firsts[0])
     parts = jax.eval_shape(draw, firsts[0])
     blank = jax.tree.map(lambda part: jnp.zeros_like(part, shape=(count, *part.shape[1:])), parts)
-    return lax.scan(write, blank, firsts)[0]
+    return lax.scan(write, blank, jnp.asarray(firsts))[0]
 
 
 def _nan_on_overflow(overflow: Array, values: Array) -> Array:

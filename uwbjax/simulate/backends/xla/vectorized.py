@@ -114,7 +114,7 @@ def _pack(
     left = of_block(sizes) - first_ray
     place = _Places(row, group, first_ray, left)
     rays = _draw_blocks(params, first, clusters, place, capacity.block, opaque)
-    exists = np.arange(capacity.block, dtype=np.int32) < left
+    exists = left > np.arange(capacity.block, dtype=np.int32)
     in_row = (of_block(_sum_before(sizes)) + first_ray)[:, 0]
 
     step = np.arange(capacity.row_tiles, dtype=np.int32)
