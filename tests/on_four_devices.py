@@ -141,3 +141,12 @@ def test_an_instrument_observes_the_same_under_a_mesh():
     with jax.set_mesh(MESH):
         found = uwb.observe(jax.random.key(17), CM1, radio, 3)
     np.testing.assert_array_equal(found.values, uwb.observe(KEY, CM1, radio, 3).values)
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("receiver", [uwb.link.Rake(4, 2.0), uwb.link.MatchedFilter(0.5, 4.5)])
+def test_a_links_error_rate_is_the_same_under_a_mesh(receiver):
+    with jax.set_mesh(MESH):
+        found = uwb.link.bit_error_probability(CM1, receiver, jnp.array([3.0, 5.0]))
+    expected = uwb.link.bit_error_probability(CM1, receiver, [3.0, 5.0])
+    np.testing.assert_allclose(found.value, expected.value, rtol=1e-6)

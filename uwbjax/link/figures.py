@@ -17,6 +17,7 @@ from uwbjax.link.settings import Settings
 from uwbjax.measured.measurements import Measurements
 from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import is_traced
+from uwbjax.numerics.runtime.settings import standard_settings
 
 
 def bit_error_probability(
@@ -126,6 +127,7 @@ def fade_margin_db(
     return _estimate(source, receiver, "outage", outage, options)
 
 
+@standard_settings
 def _estimate(
     given: Channel | Measurements, receiver: Receiver, name: str, numbers: Any, options: Any
 ) -> Estimate:
