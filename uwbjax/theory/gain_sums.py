@@ -5,11 +5,12 @@ With uniform phases Φ is complex and circular, and the distribution is that of 
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from uwbjax.errors import InputError
 from uwbjax.model.channel import Channel
-from uwbjax.model.parameters import Number
+from uwbjax.model.parameters import Number, is_traced
 from uwbjax.numerics.integrals.inversion import tail_tables
 from uwbjax.numerics.integrals.tables import Grid, at_scale, interpolated
 from uwbjax.numerics.runtime.settings import standard_settings
@@ -113,9 +114,9 @@ def gain_sum_joint_cf(
             f"nu needs one value for each window and edges one more, along their last axes; got "
             f"shapes {nu.shape} and {edges.shape}."
         )
-    with jax.ensure_compile_time_eval():
-        starts = checked("Each edge but the last [ns]", edges[..., :-1])
-        stops = ordered("the one before", starts, "Each edge [ns]", edges[..., 1:])
+    known = edges if is_traced(edges) else np.asarray(edges)  # so that its slices are not traced
+    starts = checked("Each edge but the last [ns]", known[..., :-1])
+    stops = ordered("the one before", starts, "Each edge [ns]", known[..., 1:])
     columns = [jnp.unstack(array, axis=-1) for array in (nu, stops)]
     found = _joint_cf(channel, *columns, starts[..., 0], from_first_path=from_first_path)
     return _vouched_cf(channel, *found)
