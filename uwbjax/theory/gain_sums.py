@@ -3,6 +3,8 @@
 With uniform phases Φ is complex and circular, and the distribution is that of its real part.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -114,7 +116,7 @@ def gain_sum_joint_cf(
             f"nu needs one value for each window and edges one more, along their last axes; got "
             f"shapes {nu.shape} and {edges.shape}."
         )
-    known = edges if is_traced(edges) else np.asarray(edges)  # so that its slices are not traced
+    known: Any = edges if is_traced(edges) else np.asarray(edges)  # so its slices stay concrete
     starts = checked("Each edge but the last [ns]", known[..., :-1])
     stops = ordered("the one before", starts, "Each edge [ns]", known[..., 1:])
     columns = [jnp.unstack(array, axis=-1) for array in (nu, stops)]
