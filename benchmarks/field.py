@@ -36,9 +36,9 @@ def campaigns(
         yield field_campaign(rng, LAWS[name], size, repeats=repeats)
 
 
-def measured(values: np.ndarray) -> uwb.Measurements:
-    """Nothing tells the product which records are repeats."""
-    return uwb.Measurements.from_frequency_response(FIELD_BAND, values)
+def measured(values: np.ndarray, position: str | None = None) -> uwb.Measurements:
+    """Without `position`, nothing tells the product which records are repeats."""
+    return uwb.Measurements.from_frequency_response(FIELD_BAND, values, position=position)
 
 
 def verdicts(given: argparse.Namespace) -> None:
@@ -62,7 +62,7 @@ def accuracy(given: argparse.Namespace) -> None:
                 uwb.identify(measured(values), "simulation", family, cache=given.cache)
                 for values in campaigns(name, size, given.campaigns, given.seed)
             ]
-            _print_accuracy(name, results, [CLUSTERED[name]] * len(results))
+            print_accuracy(name, results, [CLUSTERED[name]] * len(results))
 
 
 def unseen(given: argparse.Namespace) -> None:
@@ -72,7 +72,7 @@ def unseen(given: argparse.Namespace) -> None:
         laws = [random_channel(rng) for rng in rngs]
         drawn = (field_campaign(rng, law, size) for rng, law in zip(rngs, laws, strict=True))
         results = [uwb.identify(measured(values), cache=given.cache) for values in drawn]
-        _print_accuracy("random channels", results, laws)
+        print_accuracy("random channels", results, laws)
 
 
 def by_eye(given: argparse.Namespace) -> None:
@@ -142,7 +142,7 @@ def cost(given: argparse.Namespace) -> None:
         print(f"{len(values)} records, {label}: {seconds:.0f} s, peak {peak / 2**20:.2f} GiB")
 
 
-def _print_accuracy(name: str, results: list[Identification], laws: list[Clustered]) -> None:
+def print_accuracy(name: str, results: list[Identification], laws: list[Clustered]) -> None:
     cells = [f"{name}, {len(results)} campaigns of {results[0].records}"]
     for parameter, symbol in SYMBOLS.items():
         truths = np.array([getattr(law, parameter) for law in laws])

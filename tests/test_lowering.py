@@ -92,6 +92,7 @@ def test_the_fit_lowers(method, monkeypatch):
 
     places = {"solve_batch": multistart}
     if method == "simulation":
+        monkeypatch.setattr(devices, "on_cpu", lambda: False)
         places = {"_simulate": program, "_minimise": emulator, "_temper": posterior}
     for name, module in places.items():
         watch(module, name)

@@ -1,8 +1,7 @@
 """Whether measurements show clusters, and which channel describes them."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from numbers import Integral
 from pathlib import Path
 
@@ -25,6 +24,7 @@ from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.statistics.model_free import model_free_figures
 from uwbjax.measured.wording import Caution
 from uwbjax.model.channel import Channel
+from uwbjax.numerics.runtime.settings import standard_settings
 from uwbjax.provenance import provenance
 
 _FITS = {
@@ -32,10 +32,11 @@ _FITS = {
     "autocovariance": problem.NAMES,
     "derpich_feick": RATE_AND_DECAY,
 }
-_EXTENSIONS = ("first_ray", "rise", "frequency_gain", *search_space.PARTS)
+_EXTENSIONS = ("first_ray", "frequency_gain", *search_space.PARTS)
 _ENOUGH_FOR_CLOSED_FORM = 1000  # positions
 
 
+@standard_settings
 def cluster_test(data: Measurements, *, conditioning: Conditioning | None = None) -> ClusterTest:
     """Test whether measurements show clusters, assuming nothing of the mean profile or the fading.
 
@@ -58,10 +59,11 @@ def cluster_test(data: Measurements, *, conditioning: Conditioning | None = None
         'clusters'
     """
     check_arguments(data, conditioning)
-    with own_settings():
+    with jax.enable_x64(False):
         return verdict_on(condition(data, conditioning or Conditioning()))
 
 
+@standard_settings
 def identify(
     data: Measurements,
     method: str = "auto",
@@ -86,8 +88,9 @@ def identify(
         free: the parameters to fit; the channel's own values of them are not used. With a
             channel, simulation fits Λ, λ, Γ and γ by default, and the closed form Λ and γ.
             Without one it also fits the fading, and a direct path (`rice_factor_db`,
-            `rice_spread_db`), `delay_scale_spread` and a diffuse tail (`tail_fraction`,
-            `tail_decay`), each of which it keeps only if the data need it.
+            `rice_spread_db`), `delay_scale_spread`, a diffuse tail (`tail_fraction`, `tail_decay`,
+            `tail_spread_db`) and a soft onset (`rise_depth`, `rise_time`), each of which it keeps
+            only if the data need it.
         seed: of the simulations.
         by: a label of the records, such as "folder". Each of its groups is also fitted apart.
         conditioning: overrides of how simulation prepares the records.
@@ -149,7 +152,7 @@ def _identify(
             )
         return closed_form(*given, as_in_paper=method == "derpich_feick")
 
-    with own_settings():
+    with jax.enable_x64(False):
         if method == "auto":
             method, found = _automatic(run, _obstacle(data, channel, names, options), names)
         else:
@@ -189,14 +192,6 @@ def _identify(
         _curves=found.curves,
         _provenance=origin,
     )
-
-
-@contextmanager
-def own_settings() -> Iterator[None]:
-    """The answer must not depend on the caller's precision, promotion rules or mesh."""
-    promotion = jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard")
-    with jax.enable_x64(False), promotion[0], promotion[1], jax.set_mesh(None):
-        yield
 
 
 def _automatic(

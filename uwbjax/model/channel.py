@@ -147,7 +147,7 @@ class Channel(Parameters):
             special = clusters if self.first_ray.every_cluster else earliest
             energy = energy + special * first * (self.first_ray.power - 1)
         if self.diffuse_tail is not None:
-            energy = energy / (1 - self.diffuse_tail.fraction)
+            energy = energy * (1 + self.diffuse_tail.mean_ratio())
         if self.direct_path is not None:
             energy = energy * (1 + self.direct_path.mean_rice_factor())
         return self.power * energy

@@ -24,6 +24,8 @@ class Response(Parameters):
         low, high: the band's ends [GHz], counted from the instrument's carrier.
         gain_db: the gain at evenly spaced frequencies from `low` to `high`.
         phase: the unwrapped phase [rad], likewise.
+        dc_block: the time constant [ns] of a receiver's high-pass filter, which cuts a notch at
+            the carrier; or None.
 
     Example:
         >>> tilted = uwb.Response(3.5, 4.5, gain_db=[0.0, -6.0])
@@ -35,6 +37,7 @@ class Response(Parameters):
     high: Number = number("GHz", low=-1e5, high=1e5)
     gain_db: Number = number("dB", low=-300.0, high=300.0, default=0.0)
     phase: Number = number("rad", low=-math.inf, default=0.0)
+    dc_block: Number | None = number("ns", positive=True, default=None)
 
     def __check_init__(self) -> None:
         _check_shapes(self, lists=("gain_db", "phase"))
@@ -146,7 +149,9 @@ class Instrument(Parameters):
             "delay",
             radios.TAP_SPACING * np.arange(radios.TAPS),
             carrier=radios.CARRIER,
-            response=Response(-chip.reach, chip.reach, gain_db, minimum_phase(gain_db)),
+            response=Response(
+                -chip.reach, chip.reach, gain_db, minimum_phase(gain_db), chip.dc_block
+            ),
             noise=Noise(radios.SNR_DB, chip.noise_db, *chip.spurs),
             first_path=radios.FIRST_PATH,
         )

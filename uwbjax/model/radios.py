@@ -17,6 +17,7 @@ class Chip(NamedTuple):
     pulse_db: np.ndarray
     noise_db: np.ndarray  # over the sample rate
     spurs: tuple[tuple[float, ...], ...]  # their frequencies [GHz] and fractions, if any
+    dc_block: float | None = None  # [ns]
 
 
 def _mirrored(*half: float) -> np.ndarray:
@@ -40,6 +41,7 @@ CHIPS = {
         ),
         noise_db=_mirrored(-2.3, -2.3, -2.2, -1.5, 0.0, -1.8, -3.9, -6.0, -6.5, -6.5, -6.5),
         spurs=((0.0, -0.1248, 0.1248, -0.2496, 0.2496), (0.19, 0.18, 0.08, 0.015, 0.015)),
+        dc_block=70.0,
     ),
     "dw3000": Chip(0.375, _reference_pulse_db(np.linspace(-0.375, 0.375, 33)), np.zeros(1), ()),
 }

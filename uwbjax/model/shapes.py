@@ -82,12 +82,14 @@ class DiffuseTail(Parameters):
     """Dense multipath: Poisson rays with Rayleigh fading, from the first cluster's delay on.
 
     Their mean power falls as exp(-t/decay). Their mean energy is fraction/(1 - fraction) times the
-    energy of the realization's clustered rays.
+    energy of the realization's clustered rays. Over realizations, that ratio is normal in dB.
 
     Args:
-        fraction: the tail's part of the energy of the tail and the clusters, from 0 to 0.999.
+        fraction: the tail's median part of its own and the clusters' energy, from 0 to 0.999.
         decay: time constant of its power delay profile [ns].
         rate: arrival rate of its rays [1/ns].
+        spread_db: standard deviation of the ratio [dB]. In a hall the tail is alike everywhere,
+            while the clusters weaken with distance.
 
     Example:
         >>> tail = uwb.DiffuseTail(fraction=0.2, decay=30.0)
@@ -98,6 +100,12 @@ class DiffuseTail(Parameters):
     fraction: Number = number("no unit", high=0.999)
     decay: Number = number("ns", positive=True)
     rate: Number = number("1/ns", positive=True, default=6.0)
+    spread_db: Number = number("dB", high=20.0, default=0.0)
+
+    def mean_ratio(self) -> Number:
+        """The mean of the tail's energy over that of the clustered rays."""
+        spread = NEPERS_PER_DB * self.spread_db
+        return self.fraction / (1 - self.fraction) * math.e ** (spread**2 / 2)
 
 
 class FrequencyGain(Parameters):

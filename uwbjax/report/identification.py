@@ -64,6 +64,7 @@ def radio(result: Identification) -> list[tuple[str, str]]:
         "group_delay_ns": ("Dispersion removed", "{:.1f} ns of group delay over the band"),
         "snr_db": ("Median SNR", "{:.1f} dB"),
         "dynamic_range_db": ("Median dynamic range", "{:.1f} dB"),
+        "dc_block_ns": ("DC block's tail removed", "time constant {:.0f} ns"),
         "first_path_ns": (
             "First path",
             "{0[1]:.1f} ns, with nine in ten from {0[0]:.1f} to {0[2]:.1f} ns",

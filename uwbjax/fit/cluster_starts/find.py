@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from uwbjax.errors import InputError
@@ -12,7 +13,7 @@ from uwbjax.fit.cluster_starts.network import train_network
 from uwbjax.fit.cluster_starts.picking import Picks, pick_starts
 from uwbjax.fit.cluster_starts.positions import Positions, merge_records
 from uwbjax.fit.cluster_starts.training_set import choose_models, training_set
-from uwbjax.fit.identify import check_arguments, own_settings
+from uwbjax.fit.identify import check_arguments
 from uwbjax.fit.result import Identification
 from uwbjax.fit.table import cluster_count
 from uwbjax.measured.conditioning.campaign import ConditionedData, condition
@@ -21,6 +22,7 @@ from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.wording import counted, listed
 from uwbjax.model.channel import Channel
 from uwbjax.model.instrument import Response
+from uwbjax.numerics.runtime.settings import standard_settings
 
 _TOLERANCE = 2.0  # [ns] within which a start counts as right, unless the band says otherwise
 
@@ -73,6 +75,7 @@ class ClusterStarts:
     _profiles: PositionProfiles = field(repr=False)
 
 
+@standard_settings
 def find_clusters(
     data: Measurements,
     result: Identification | None = None,
@@ -169,7 +172,7 @@ def _infer(
     like = choose_models(rng, positions)
     channels = basis.draw(rng, len(like.points), receiver.length * receiver.spacing)
     examples = training_set(rng, channels, like, receiver, pulse, tolerance)
-    with own_settings():
+    with jax.enable_x64(False):
         network = train_network(rng, *examples)
     return pick_starts(network, positions, receiver, tolerance)
 

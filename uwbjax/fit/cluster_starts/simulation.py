@@ -108,6 +108,7 @@ def _draw_rays(
         opening[:, : None if first.every_cluster else 1] *= _column(first.power)
     if (tail := channel.diffuse_tail) is not None:
         energy = (mean + opening).sum(axis=1) * tail.fraction / (1 - tail.fraction)
+        energy *= rng.lognormal(0, NEPERS_PER_DB * tail.spread_db, len(step)).astype(np.float32)
         diffuse = _column(energy * step / tail.decay) * _falling(step / tail.decay, mean.shape[1])
         mean, variance = mean + diffuse, variance + diffuse**2 / _column(tail.rate * step)
     rays = rng.poisson(mean * (mean / variance)).astype(np.float32)

@@ -24,7 +24,7 @@ from uwbjax.numerics.sampling.loops import computed_once
 from uwbjax.numerics.sampling.random import Counter
 from uwbjax.numerics.sampling.turns import cos_sin
 
-_STRETCH, _CLUSTERS, _COUNTS, _RAY, _GAUSSIAN, _DIRECT = range(6)
+_STRETCH, _CLUSTERS, _COUNTS, _RAY, _GAUSSIAN, _DIRECT, _TAIL = range(7)
 _TINY = 1e-15  # a power far under any floor, whose square float32 still holds
 _WEIBULL_EXPONENTS = np.linspace(0, 4, 401)
 
@@ -50,6 +50,7 @@ class LatticeChannel(NamedTuple):
     rice_factor: Number  # its median, linear
     rice_deviation: Number  # [nepers]
     tail_ratio: Number  # of its energy to the clusters'
+    tail_deviation: Number  # [nepers] of that ratio
     tail_decay: Number
     tail_rate: Number
     # Rare, so they cost nothing where they are None.
@@ -86,6 +87,7 @@ def on_lattice(channel: Channel, cell: float) -> LatticeChannel:
         0.0 if direct is None else 10 ** (direct.rice_factor_db / 10),
         0.0 if direct is None else NEPERS_PER_DB * direct.rice_spread_db,
         0.0 if tail is None else tail.fraction / (1 - tail.fraction),
+        0.0 if tail is None else NEPERS_PER_DB * tail.spread_db,
         1.0 if tail is None else tail.decay / cell,
         1.0 if tail is None else tail.rate * cell,
         None if rise is None else (rise.depth, rise.time / cell),
@@ -102,6 +104,8 @@ def draw_gains(
     stretch = computed_once(
         opaque, lambda: exp(channel.stretch * random.normal(rows.fold_in(_STRETCH).bits()))
     )
+    own = exp(channel.tail_deviation * random.normal(rows.fold_in(_TAIL).bits()))
+    channel = channel._replace(tail_ratio=computed_once(opaque, lambda: own * channel.tail_ratio))
     clusters = computed_once(opaque, lambda: _draw_clusters(each, channel, delay, stretch))
     earlier = _earlier_clusters(channel, clusters, stretch)
     power, squares = computed_once(

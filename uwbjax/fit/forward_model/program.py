@@ -69,12 +69,14 @@ def simulate_profiles(
         (words, jax.tree.map(np.float32, grid)), NamedSharding(mesh, PartitionSpec())
     )
 
+    program = _simulate_on_cpu if devices.on_cpu() else _simulate
+
     def launch(start: int) -> Any:
         index = np.arange(start, start + size, dtype=np.uint32)
         own = jax.tree.map(
             lambda x: np.float32(x[np.minimum(index, count - 1)]), (lattice, instrument)
         )
-        return select(_simulate(*shared, index, *own, receiver, mesh, devices.on_cpu()))
+        return select(program(*shared, index, *own, receiver, mesh, devices.on_cpu()))
 
     starts = range(0, count, size)
     first = launch(0)  # compiled once, before the threads ask for it
@@ -88,8 +90,7 @@ def grid_for(instrument: Instrument) -> FrequencyGrid:
     return grid_of(instrument, width=WIDEST_PULSE)
 
 
-@partial(jax.jit, static_argnames=("receiver", "mesh", "on_cpu"))
-def _simulate(
+def _sharded(
     words: Array,
     grid: FrequencyGrid,
     index: Array,
@@ -109,6 +110,16 @@ def _simulate(
     specs = (whole, whole, split, split, split)
     sharded = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
     return sharded(words, grid, index, channels, instruments)
+
+
+_STATIC = ("receiver", "mesh", "on_cpu")
+_simulate = jax.jit(_sharded, static_argnames=_STATIC)
+# Batches run side by side, so loops need no splitting. Further optimisation only slows compiling.
+_CPU_OPTIONS = {
+    "xla_backend_optimization_level": 1,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+_simulate_on_cpu = jax.jit(_sharded, static_argnames=_STATIC, compiler_options=_CPU_OPTIONS)
 
 
 def _one_channel(

@@ -19,7 +19,7 @@ from uwbjax.model.channel import Channel
 _TAILS = [0.025, 0.975]
 # Relative. No number of positions removes what the lattice and the emulator get wrong.
 _SYSTEMATIC = {"cluster_rate": 0.04, "ray_rate": 0.04, "cluster_decay": 0.015, "ray_decay": 0.02}
-_SCALES = (*RATES_AND_DECAYS, "tail_decay")  # their coordinates are logarithms
+_SCALES = (*RATES_AND_DECAYS, "tail_decay", "rise_time")  # their coordinates are logarithms
 _AT_EDGE = 0.05  # an end this near the search's, as a fraction of the interval, bounds nothing
 UNIDENTIFIED = Estimate(None, None, None, "unidentified")
 
@@ -59,9 +59,12 @@ def _estimate(space: SearchSpace, name: str, point: np.ndarray, particles: np.nd
     room = space.prior.room(particles, list(space.coordinates).index(name))
     is_open = np.quantile(room, 0.025, axis=0) < _AT_EDGE * (high - low)
     is_open[0] &= name in _SCALES  # a spread of 0 dB is a value like any other
+    is_open[1] &= name != "rise_depth"  # and so is a full rise
+    ends = np.array([low, high])
+    if name not in _SCALES:
+        ends = ends.clip(*space.coordinates[name][:2])
     bounds = [
-        None if is_open[side] else float(in_own_units(name, end))
-        for side, end in enumerate((low, high))
+        None if is_open[side] else float(in_own_units(name, end)) for side, end in enumerate(ends)
     ]
     if is_open.any() or (name in _SCALES and high - low > math.log(WIDEST_RATIO)):
         return Estimate(None, bounds[0], bounds[1], "unidentified")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -13,9 +13,10 @@ from uwbjax.fit.simulated_moments.search_space import Coordinate, optional
 from uwbjax.measured.conditioning.campaign import ConditionedData
 from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.conditioning.pulse import likeliest_echo
-from uwbjax.model.instrument import Instrument, minimum_phase
+from uwbjax.model.instrument import Instrument
 
 _WIDTH, _RIPPLE = 0.25, 0.3  # [nepers] in one unit of a coordinate
+_DISPERSION = 2.0  # [rad] at the band's edges, likewise
 _RINGING = 1.25  # [resolution bins] the delay of a ripple that dips or peaks at the carrier
 _CLEAR_ECHO = 4.5  # standard errors
 _DB = 20 / math.log(10)
@@ -49,21 +50,20 @@ class PulseSpace(NamedTuple):
             return batch
         response = base.response
         assert response is not None
-        width, ripple, skew, echo = (
+        width, ripple, chirp, skew, echo = (
             values.get(name, np.zeros(count))[:, None]
-            for name in ("pulse_width", "pulse_ripple", "pulse_skew", "echo")
+            for name in ("pulse_width", "pulse_ripple", "pulse_chirp", "pulse_skew", "echo")
         )
-        points = max(
-            np.size(response.gain_db), int(12 * (response.high - response.low) * self.echo_delay)
-        )
-        place, factor = np.linspace(0, 1, points), np.exp(_WIDTH * width)
+        cycles = (response.high - response.low) * self.echo_delay
+        place = np.linspace(0, 1, max(np.size(response.gain_db), int(12 * cycles)))
         gain_db, phase = (
             np.interp(place, np.linspace(0, 1, np.size(table)), np.atleast_1d(table))
             for table in (response.gain_db, response.phase)
         )
-        # A chip's pulse is made more symmetric, and a symmetric one more causal.
-        phase = phase + skew * (-phase if phase.any() else minimum_phase(gain_db))
-        ramp = -2j * np.pi * (response.low + place * (response.high - response.low))
+        frequency = response.low + place * (response.high - response.low)
+        across = 2 * frequency * self.resolution  # from -1 to 1 over the band
+        phase = phase - _DISPERSION * (chirp * across**2 + skew * across**3)
+        ramp, factor = -2j * np.pi * frequency, np.exp(_WIDTH * width)
         log_gain = _RIPPLE * ripple * np.exp(ramp * _RINGING * self.resolution)
         log_gain = log_gain - np.log(1 - _RIPPLE * echo * np.exp(ramp * factor * self.echo_delay))
         changed = (
@@ -73,7 +73,12 @@ class PulseSpace(NamedTuple):
             phase + log_gain.imag,
             1 / np.maximum(values["compression"], 1e-3),
         )
-        return eqx.tree_at(lambda x: (*vars(x.response).values(), x.saturation), batch, changed)
+        return eqx.tree_at(_changed_leaves, batch, changed)
+
+
+def _changed_leaves(instrument: Any) -> tuple:
+    response = instrument.response
+    return response.low, response.high, response.gain_db, response.phase, instrument.saturation
 
 
 def pulse_space(campaign: ConditionedData, options: Conditioning) -> PulseSpace:
@@ -86,7 +91,8 @@ def pulse_space(campaign: ConditionedData, options: Conditioning) -> PulseSpace:
         coordinates["pulse_width"] = Coordinate(-widest, widest, ((0, 1.0),))
     if options.window is None:
         coordinates["pulse_ripple"] = Coordinate(-1.5, 1.5, ((0, 1.5),))
-        coordinates["pulse_skew"] = optional(1.0)
+        coordinates["pulse_chirp"] = optional(2.5)  # its sign does not show in powers
+        coordinates["pulse_skew"] = Coordinate(-1.0, 1.5, ((0, 1.0),))
     delay, statistic = likeliest_echo(receiver, campaign.profiles.power, campaign.position)
     if statistic < _CLEAR_ECHO or not options.flatten:
         return PulseSpace(coordinates, receiver.resolution, 0.0)

@@ -18,11 +18,16 @@ from uwbjax.fit.simulated_moments.emulator import Emulator
 from uwbjax.fit.simulated_moments.posterior import Likelihood, sample_posterior
 from uwbjax.fit.simulated_moments.simulator import Simulator
 
-# Each round explores as widely as the errors of so many positions, and of this fraction of them.
-_ROUNDS = ((6, 1 / 6), (25, 1 / 6), (math.inf, 1 / 8), (math.inf, 1 / 3))
 _CHANNELS = 384  # of a round
 _LAST_CHANNELS_PER_POSITION, _MOST_CHANNELS = 5, 4096
-_VARIANCES = np.append(0, np.geomspace(1e-5, 10, 49))
+_REMEMBERED = 3  # rounds
+_SEARCHES = 5  # further rounds, where the model misfits and the emulator has had to guess
+_CLEAR_MISFIT = 0.5  # a discrepancy of this fraction of the campaign's own variance
+_LEAST_INDEPENDENT = 0.03  # of the correlated discrepancy, so that no fine detail rules a misfit
+_CURVED = 3  # directions in which the features move, beyond one for each parameter
+_FLAT_WEIGHT = 0.4  # of the others, which still keep far channels out
+_MOVES = 24  # directions in which a fit may move the features; more than it has parameters
+_VARIANCES = np.append(0, np.geomspace(3e-5, 3, 36))
 
 
 class Discrepancy(NamedTuple):
@@ -52,9 +57,13 @@ class Fit(NamedTuple):
         values, vectors = _spectrum(self.covariance)
         correlated, independent = (widening * variance for variance in self.discrepancy)
         variance = values * (1 / positions + self.emulator_error + correlated) + independent
-        return Likelihood(
-            self.emulator, self.emulator.standardised(mean), vectors / np.sqrt(variance)
-        )
+        whitening = vectors / np.sqrt(variance)
+        if widening == 1:
+            # Where nearby channels hardly differ, the emulator's errors would do the fitting.
+            directions = np.linalg.eigh(np.cov((self.predicted @ whitening).T))[1]
+            directions[:, : -self.parameters - _CURVED] *= _FLAT_WEIGHT
+            whitening = whitening @ directions
+        return Likelihood(self.emulator, self.emulator.standardised(mean), whitening)
 
 
 def fit_moments(
@@ -74,25 +83,31 @@ def fit_moments(
     )
     fit = Fit(emulator, emulator.covariance, 0.0, Discrepancy(0.02, 0.01), mean, len(prior.low))
     designs: list[tuple[np.ndarray, ...]] = []
-    for number, (most, fraction) in enumerate(_ROUNDS):
-        progress("Simulating near the fit", 0.55 + 0.08 * number)
+
+    def refined(fit: Fit, most: float, fraction: float, count: int = _CHANNELS) -> Fit:
+        """After a round as wide as the errors of `most` positions, and of this fraction of all."""
+        progress("Simulating near the fit", min(0.55 + 0.05 * len(designs), 0.85))
         wide = fit.likelihood(mean, min(most, fraction * positions), 1 / fraction)
-        count = _CHANNELS
-        if number == len(_ROUNDS) - 1:
-            count = int(np.clip(_LAST_CHANNELS_PER_POSITION * positions, _CHANNELS, _MOST_CHANNELS))
-        points = np.resize(
-            rng.permutation(sample_posterior(rng, wide, prior)), (count, len(prior.low))
-        )
-        moments = simulator.moments(jax.random.fold_in(key, number), points)
-        covariance = emulator.covariance_of(moments)
-        new = np.asarray(prior.inputs(points)), moments.mean, moments.records + 1e-6
-        # The round before still helps, but earlier ones reach too far for the head to follow.
-        designs = [*designs[-1:], new] if number > 1 else [new]
-        inputs, means, records = (np.concatenate(part) for part in zip(*designs, strict=True))
-        emulator, error = emulator.refitted(inputs, means, records, covariance)
-        predicted = emulator.basis(new[0]) @ emulator.head
+        points = rng.permutation(sample_posterior(rng, wide, prior))
+        points = np.resize(points, (count, len(prior.low)))
+        moments = simulator.moments(jax.random.fold_in(key, len(designs)), points)
+        covariance, near = fit.emulator.covariance_of(moments), np.asarray(prior.inputs(points))
+        designs.append((near, moments.mean, moments.records + 1e-6))
+        # Recent rounds still help, but the first reaches too far for the head to follow.
+        recent = designs[1:][-_REMEMBERED:] or designs
+        inputs, means, records = (np.concatenate(part) for part in zip(*recent, strict=True))
+        emulator, error = fit.emulator.refitted(inputs, means, records, covariance)
+        predicted = emulator.basis(near) @ emulator.head
         fit = Fit(emulator, covariance, error, fit.discrepancy, predicted, fit.parameters)
-        fit = fit._replace(discrepancy=_discrepancy(fit, mean, positions))
+        return fit._replace(discrepancy=_discrepancy(fit, mean, positions))
+
+    for most, fraction in ((6, 1 / 6), (25, 1 / 6), (math.inf, 1 / 8)):
+        fit = refined(fit, most, fraction)
+    for _ in range(_SEARCHES):
+        if sum(fit.discrepancy) * positions > _CLEAR_MISFIT:
+            fit = refined(fit, math.inf, 1 / 5, 2 * _CHANNELS)
+    count = np.clip(_LAST_CHANNELS_PER_POSITION * positions, _CHANNELS, _MOST_CHANNELS)
+    fit = refined(fit, math.inf, 1 / 3, int(count))
 
     progress("Sampling the posterior", 0.87)
     redundancy *= _excess_variance(fit, features)
@@ -113,12 +128,11 @@ def _discrepancy(fit: Fit, mean: np.ndarray, positions: float) -> Discrepancy:
     predicted = fit.predicted @ vectors
     residual = fit.emulator.standardised(mean) @ vectors - predicted.mean(axis=0)
     # The fit can move the prediction as the design does, and a little further.
-    _, singular, right = np.linalg.svd(
-        (predicted - predicted.mean(axis=0)) / np.sqrt(values), False
-    )
-    moves = (right[:24].T * singular[:24]) * np.sqrt(2 * values[:, None] / len(predicted))
+    sizes, directions = np.linalg.eigh(np.cov((predicted / np.sqrt(values)).T))
+    moves = directions[:, -_MOVES:] * np.sqrt(2 * np.outer(values, sizes[-_MOVES:].clip(0)))
     noise = values * (1 / positions + fit.emulator_error)
-    grid = np.array(np.meshgrid(_VARIANCES[::2], _VARIANCES[::2])).reshape(2, -1).T
+    grid = np.array(np.meshgrid(_VARIANCES, _VARIANCES[::3])).reshape(2, -1).T
+    grid[:, 1] += _LEAST_INDEPENDENT * grid[:, 0]
     variance = noise + grid[:, :1] * values + grid[:, 1:]
     inner = np.eye(moves.shape[1]) + np.einsum(
         "fi,gf,fj->gij", moves, 1 / variance, moves, optimize=True

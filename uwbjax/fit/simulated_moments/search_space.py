@@ -20,13 +20,14 @@ from uwbjax.measured.conditioning.receiver import Receiver
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Lognormal, Nakagami, Shadowed
 from uwbjax.model.parameters import Number
-from uwbjax.model.shapes import DiffuseTail, DirectPath
+from uwbjax.model.shapes import DiffuseTail, DirectPath, Rise
 
 # Each part of a room, by its field of `Channel`, with its parameters. The first is its strength.
 PARTS = {
     "direct_path": ("rice_factor_db", "rice_spread_db"),
     "delay_scale_spread": ("delay_scale_spread",),
-    "diffuse_tail": ("tail_fraction", "tail_decay"),
+    "diffuse_tail": ("tail_fraction", "tail_decay", "tail_spread_db"),
+    "rise": ("rise_depth", "rise_time"),
 }
 CLUSTER_NAMES = (*RATES_AND_DECAYS, "cluster_fading_db", "ray_fading_db")
 NAMES = (*CLUSTER_NAMES, *(name for names in PARTS.values() for name in names))
@@ -35,12 +36,13 @@ RAY_SHAPE = "ray_shape"
 _DB = 3.0  # in one unit of a coordinate
 _STRETCH = 0.25  # [nepers] likewise
 _TAIL_RAYS = 6.0  # in a resolution bin, or in a ns if that is less
-# The least and the most of ΛΓ, of λγ and of their product.
-_PRODUCTS = {
-    ("cluster_rate", "cluster_decay"): (0.03, 24.0),
-    ("ray_rate", "ray_decay"): (0.3, 400.0),
-    RATES_AND_DECAYS: (1e-9, 2000.0),
-}
+# The least and the most of products of powers of the parameters.
+_PRODUCTS = [
+    ({"cluster_rate": 1, "cluster_decay": 1}, 0.03, 24.0),
+    ({"ray_rate": 1, "ray_decay": 1}, 0.3, 400.0),
+    (dict.fromkeys(RATES_AND_DECAYS, 1), 1e-9, 2000.0),
+    ({"tail_decay": 1, "ray_decay": -1}, 0.8, 1e9),  # or the tail and the rays could swap roles
+]
 
 
 class Coordinate(NamedTuple):
@@ -108,7 +110,7 @@ class Prior(eqx.Module):
 
     def sample(self, count: int) -> np.ndarray:
         """[count, coordinates], spread evenly."""
-        unit = qmc.Sobol(len(self.low), rng=0).random(2**15)
+        unit = qmc.Sobol(len(self.low), rng=0).random(2**14)
         points = self.low + (self.high - self.low) * unit
         inside = points[np.asarray(self.contains(points))]
         if len(inside) < 256:
@@ -147,19 +149,24 @@ class SearchSpace(NamedTuple):
             changes["direct_path"] = DirectPath(given["rice_factor_db"], given["rice_spread_db"])
         if found.keys() & set(PARTS["diffuse_tail"]):
             rate = family.diffuse_tail.rate if family.diffuse_tail else self.tail_rate
-            changes["diffuse_tail"] = DiffuseTail(given["tail_fraction"], given["tail_decay"], rate)
+            fraction, decay, spread_db = (given[name] for name in PARTS["diffuse_tail"])
+            changes["diffuse_tail"] = DiffuseTail(fraction, decay, rate, spread_db)
+        if found.keys() & set(PARTS["rise"]):
+            changes["rise"] = Rise(given["rise_depth"], given["rise_time"])
         return family.replace(**changes, ray_fading=fading)
 
 
 def in_own_units(name: str, value: Number) -> Number:
     """A parameter, from its coordinate's value."""
-    if name in (*RATES_AND_DECAYS, "tail_decay"):
+    if name in (*RATES_AND_DECAYS, "tail_decay", "rise_time"):
         return np.exp(value)
     # A part's strength is the inverse sinh of its amplitude: linear when weak, then logarithmic.
     if name == "rice_factor_db":
         return 20 * np.log10(np.maximum(np.sinh(value), 1e-5))
     if name == "tail_fraction":
         return np.tanh(value) ** 2
+    if name == "rise_depth":
+        return value / 2
     if name == "delay_scale_spread":
         return _STRETCH * value
     return _DB * value if name.endswith("_db") else value
@@ -173,6 +180,9 @@ def parameters_of(channel: Channel) -> dict[str, Number]:
         found |= {"rice_factor_db": direct.rice_factor_db, "rice_spread_db": direct.rice_spread_db}
     if (tail := channel.diffuse_tail) is not None:
         found |= {"tail_fraction": tail.fraction, "tail_decay": tail.decay}
+        found["tail_spread_db"] = tail.spread_db
+    if (rise := channel.rise) is not None:
+        found |= {"rise_depth": rise.depth, "rise_time": rise.time}
     return {name: value for name, value in found.items() if value is not None}
 
 
@@ -216,8 +226,11 @@ def _ranges(duration: float, resolution: float) -> dict[str, Coordinate]:
         "rice_factor_db": optional(2.6),  # up to 16.5 dB
         "rice_spread_db": Coordinate(0, 9 / _DB, part_of="rice_factor_db"),
         "delay_scale_spread": optional(0.6 / _STRETCH),
-        "tail_fraction": optional(1.8),  # up to 0.9
+        "tail_fraction": optional(1.45),  # up to 0.8
         "tail_decay": logarithmic(duration / 30, duration / 1.5)._replace(part_of="tail_fraction"),
+        "tail_spread_db": Coordinate(0, 9 / _DB, ((0, 1.5),), part_of="tail_fraction"),
+        "rise_depth": Coordinate(0, 2, ((0, 3.0), (2, 1.0))),
+        "rise_time": logarithmic(resolution / 2, duration / 12)._replace(part_of="rise_depth"),
     }
 
 
@@ -231,12 +244,13 @@ def _prior(coordinates: Mapping[str, Coordinate], given: Mapping[str, Number]) -
     parent = np.array([[each.part_of == name for each in coordinates.values()] for name in names])
 
     normals, limits = [np.zeros(len(names))], [1.0]
-    for factors, (least, most) in _PRODUCTS.items():
-        if all(name in names for name in factors if name.endswith("_rate")):
-            held = sum(math.log(given[name]) for name in factors if name not in names)
-            normal = np.isin(names, factors).astype(float)
+    for powers, least, most in _PRODUCTS:
+        held = powers.keys() - set(names)
+        if held <= {"cluster_decay", "ray_decay"} and held != powers.keys():
+            offset = sum(powers[name] * math.log(given[name]) for name in held)
+            normal = np.array([powers.get(name, 0.0) for name in names])
             normals += [normal, -normal]
-            limits += [math.log(most) - held, held - math.log(least)]
+            limits += [math.log(most) - offset, offset - math.log(least)]
     box = low, high + length.sum(axis=0)
     planes = np.array(normals), np.array(limits)
     return Prior(*box, *planes, start, length, parent.astype(float), (low + high) / 2)

@@ -7,6 +7,7 @@ from scipy import fft
 
 from uwbjax.errors import InputError
 from uwbjax.measured.conditioning import band, noise
+from uwbjax.measured.conditioning.dc_block import find_dc_block
 from uwbjax.measured.conditioning.front_end import (
     FrontEnd,
     blank_instrument,
@@ -32,9 +33,10 @@ def equalizer(data: Measurements, sample: np.ndarray, options: Conditioning) -> 
     if options.window is not None or options.bandwidth is not None:
         raise InputError("window and bandwidth are only for power against delay, with no phase.")
     values, position = unit_peak(data.values[sample]), data.position[sample]
-    without_spurs, raw_noise = _spur_filter(data, values, options)
-    spectrum = band.spectrum_of(data, without_spurs(values))
-    spectra = spectrum.of(without_spurs(values))
+    without_spurs, raw_noise, dc_block = _spur_filter(data, values, position, options)
+    cleaned = without_spurs(values)
+    spectrum = band.spectrum_of(data, cleaned)
+    spectra = spectrum.of(cleaned)
     power = np.abs(spectra) ** 2 if data.has_phase else spectra
     mean_power = np.mean(power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300), axis=0)
     used, notes = band.usable_band(spectrum.frequency, mean_power, options.band)
@@ -57,7 +59,7 @@ def equalizer(data: Measurements, sample: np.ndarray, options: Conditioning) -> 
     period = (len(frequency) - 1) / np.ptp(frequency)
     receiver = band_receiver(options, len(frequency), period, not data.has_phase)
     is_cut = data.domain == "delay" and noise.is_cut(np.abs(values) ** 2)
-    response = _response(spectrum.frequency, mean_power, used, log_gain)
+    response = _response(spectrum.frequency, mean_power, used, log_gain).replace(dc_block=dc_block)
     report = {
         "band_ghz": frequency[[0, -1]],
         "common_shape_db": common.shape_db,
@@ -67,6 +69,7 @@ def equalizer(data: Measurements, sample: np.ndarray, options: Conditioning) -> 
             {"delay_ns": delay * receiver.resolution, "gain_db": 20 * np.log10(abs(gain))}
             for delay, gain in common.echoes
         ],
+        "dc_block_ns": dc_block,
         "spurs_ghz": [] if raw_noise.spur_frequency is None else raw_noise.spur_frequency,
     }
     return FrontEnd(
@@ -90,12 +93,15 @@ def band_receiver(
 
 
 def _spur_filter(
-    data: Measurements, values: np.ndarray, options: Conditioning
-) -> tuple[Callable[[np.ndarray], np.ndarray], Noise]:
-    """What takes the spurs out of records, and their noise. In a sweep a spur is one bad point."""
+    data: Measurements, values: np.ndarray, position: np.ndarray, options: Conditioning
+) -> tuple[Callable[[np.ndarray], np.ndarray], Noise, float | None]:
+    """What takes spurs and a DC block's tail out of records; their noise; and that block's time.
+
+    In a sweep a spur is one bad point.
+    """
     points = len(data.axis)
     if not data.has_phase or points < band.FEWEST_POINTS or not is_even(data.axis):
-        return lambda records: records, Noise()
+        return lambda records: records, Noise(), None
     step, is_sweep = np.ptp(data.axis) / (points - 1), data.domain == "frequency"
     window = cosine_window("hamming", (np.arange(points) + 0.5) / points)
     taps = fft.ifft(values * window) if is_sweep else values
@@ -118,7 +124,18 @@ def _spur_filter(
             records - fft.fft(noise.fitted_spurs(zone, cycles, fft.ifft(records * window))) / window
         )
 
-    return without_spurs, noise_of(found, frequency, snr_db_of(power, zone.noise(power)))
+    raw_noise = noise_of(found, frequency, snr_db_of(power, zone.noise(power)))
+    block = None
+    if not is_sweep and np.iscomplexobj(values) and options.flatten:
+        block = find_dc_block(zone, without_spurs(values), len(np.unique(position)))
+    if block is None:
+        return without_spurs, raw_noise, None
+
+    def without_tails(records: np.ndarray) -> np.ndarray:
+        records = without_spurs(records)
+        return records - block.tails(records)
+
+    return without_tails, raw_noise, block.time * step
 
 
 def _response(

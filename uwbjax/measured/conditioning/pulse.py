@@ -85,7 +85,7 @@ def likeliest_echo(
 
     Clusters give a covariance that falls with the lag, and only an echo gives it a hump.
     """
-    level = np.log1p(power, dtype=float)
+    level = np.log(np.maximum(power, 3), dtype=float)  # spurs in the noise repeat themselves too
     level -= level.mean(axis=0)
     spectra = np.abs(fft.rfft(level, 2 * receiver.length)) ** 2
     covariance = by_position(fft.irfft(spectra), position)

@@ -101,6 +101,10 @@ def gain_at(response: Response, frequency: Array | np.ndarray) -> Array:
     magnitude = jnp.sqrt(_from_db(lookup(response.gain_db, place)))
     is_inside = jnp.abs(place - 0.5) < 0.5 + 1e-4
     phase = lookup(response.phase, place) / (2 * np.pi)
+    if response.dc_block is not None:  # jx/(1 + jx)
+        x = 2 * np.pi * frequency * response.dc_block
+        magnitude = magnitude * x * lax.rsqrt(1 + x**2)
+        phase = phase + 0.25 - jnp.arctan(x) / (2 * np.pi)
     return _scaled(phasor(phase), jnp.where(is_inside, magnitude, 0))
 
 

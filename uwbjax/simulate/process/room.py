@@ -12,7 +12,14 @@ from uwbjax.model.shapes import DiffuseTail, DirectPath
 from uwbjax.numerics.sampling import poisson, random
 from uwbjax.numerics.sampling.elementary import exp
 from uwbjax.numerics.sampling.random import Counter
-from uwbjax.simulate.process.params import DELAY_SCALE, DIRECT, TAIL, TAIL_COUNT, SamplerParams
+from uwbjax.simulate.process.params import (
+    DELAY_SCALE,
+    DIRECT,
+    TAIL,
+    TAIL_COUNT,
+    TAIL_ENERGY,
+    SamplerParams,
+)
 from uwbjax.simulate.process.rays import NO_CLUSTER, Rays, draw_phase, safe_sqrt
 
 
@@ -45,9 +52,13 @@ def draw_tail_rays(
     return Rays(start + lag, *draw_phase(counter, bits, params.channel, magnitude), cluster)
 
 
-def tail_scale(tail: DiffuseTail, clustered_energy: Array) -> Array:
+def draw_tail_scale(
+    params: SamplerParams, tail: DiffuseTail, realization: Array, clustered_energy: Array
+) -> Array:
     """The factor on the amplitudes of `draw_tail_rays`."""
-    return jnp.sqrt(tail.fraction / (1 - tail.fraction)) * safe_sqrt(clustered_energy)
+    bits = Counter(params.key, realization).fold_in(TAIL_ENERGY).bits()
+    own = exp(NEPERS_PER_DB / 2 * tail.spread_db * random.normal(bits))
+    return own * jnp.sqrt(tail.fraction / (1 - tail.fraction)) * safe_sqrt(clustered_energy)
 
 
 def draw_direct_path(

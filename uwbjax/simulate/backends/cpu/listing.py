@@ -113,7 +113,8 @@ def _add_tail(
     count = room.draw_tail_count(params, realization.reshape(1, 1))[0, 0]
     if listed.rays is None:
         return Listed(None, listed.total + count)
-    scale = room.tail_scale(tail, energy_of(listed, first_clustered))
+    clustered = energy_of(listed, first_clustered).reshape(1, 1)
+    scale = room.draw_tail_scale(params, tail, realization.reshape(1, 1), clustered)
 
     def add_block(number: Array, rays: Rays) -> Rays:
         ray = number * BLOCK + _IN_BLOCK[None]

@@ -179,7 +179,8 @@ def _scale_by_row(params: SamplerParams, realization: Array, chunk: Chunk) -> Ra
         amplitude = jnp.where(is_direct, 0, amplitude)
     if channel.diffuse_tail is not None:
         is_tail = cluster == NO_CLUSTER
-        scale = room.tail_scale(channel.diffuse_tail, energy_of(jnp.where(is_tail, 0, amplitude)))
+        clustered = energy_of(jnp.where(is_tail, 0, amplitude))
+        scale = room.draw_tail_scale(params, channel.diffuse_tail, realization, clustered)
         amplitude *= jnp.where(is_tail, of_block(scale), 1)
     if channel.direct_path is not None:
         others = energy_of(amplitude)
