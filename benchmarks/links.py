@@ -136,10 +136,10 @@ def speed(_: int) -> None:
     for name, channel, receiver, last_db in [
         ("cm1 band", CM1, BAND, 30),
         ("cm1 rake", CM1, PAPERS_RAKE, 34),
-        ("cm1, 3 dB, band", CM1.replace(shadowing_db=3.0), BAND, 32),
-        ("cm1, 3 dB, rake", CM1.replace(shadowing_db=3.0), PAPERS_RAKE, 36),
+        ("cm1, 3 dB, band", CM1.replace(shadowing_db=3.0), BAND, 36),
+        ("cm1, 3 dB, rake", CM1.replace(shadowing_db=3.0), PAPERS_RAKE, 40),
         ("ieee4a_cm1, 3 dB, band", SHADOWED_4A, BAND, 25),
-        ("ieee4a_cm1, 3 dB, rake", SHADOWED_4A, PAPERS_RAKE, 52),
+        ("ieee4a_cm1, 3 dB, rake", SHADOWED_4A, PAPERS_RAKE, 64),
     ]:
         snr_db, start = np.linspace(0, last_db, 41), time.process_time()
         ours, sample = _with_sample(channel, receiver, snr_db)

@@ -15,7 +15,7 @@ NORMALIZATIONS = {
     "calibrated": "The records are taken as calibrated: the SNR is that at the transmitter.",
 }
 _MOST_PATHS, _MOST_REALIZATIONS = 2e8, 10**7  # the default cap: about a minute on one core
-_LEAST_GROWTH, _MOST_GROWTH = 1.25, 4.0  # of the sample, from one look at its errors to the next
+_LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.5  # of the sample, from one look at its errors to the next
 
 
 @dataclass(frozen=True)

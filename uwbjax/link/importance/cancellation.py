@@ -5,6 +5,7 @@ tap. So in each resolution bin the strongest ray, the pivot, is at times drawn f
 distribution near the gain that would cancel the others.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -60,8 +61,11 @@ class PivotRatios(NamedTuple):
                 self.pivots, proposal.cancel_probability, proposal.residual_power
             )
             distance = squared_magnitude(self.pivots.unit - mean) / variance
-            normal = -half_dimensions * (distance + np.log(variance * (np.pi / half_dimensions)))
-            ratio = np.exp(np.clip(normal - tilted, -300, 300))
+            # Single precision is ample from here on, and its logarithms are several times as fast.
+            width, probability = variance.astype(np.float32), probability.astype(np.float32)
+            exponent = (half_dimensions * distance + tilted).astype(np.float32)
+            exponent += half_dimensions * np.log(width * (math.pi / half_dimensions) + 1e-37)
+            ratio = np.exp(-np.clip(exponent, -80, 80))
             column += np.bincount(self.pivots.row, np.log(1 + probability * (ratio - 1)), rows)
         return result
 
