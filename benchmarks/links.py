@@ -101,7 +101,7 @@ def coverage(count: int) -> None:
 
     cm2, rake = uwb.preset("cm2").replace(phase="uniform"), Rake(4, 2.0, from_first_path=True)
     snr_db, options = np.array([10.0, 20.0, 30.0, 35.0]), {"from_first_path": True}
-    truth = uwb.theory.rake_error_probability(cm2, snr_db, 4, 2.0, point_sets=512, **options)
+    truth = uwb.theory.rake_error_probability(cm2, snr_db, 4, 2.0, point_sets=256, **options)
     report(f"complex CM2, 4 taps, to {truth[-1]:.0e}", truth, error_rates(cm2, rake, snr_db))
 
     def campaign(seed: int) -> uwb.Measurements:
