@@ -20,7 +20,7 @@ SPARSE = uwb.Channel(0.1, 0.4, 5, 3, cluster_fading_db=3, ray_fading=uwb.Lognorm
 ONE_RAY = uwb.Channel(0, 0, 1, 1)
 ROOM = uwb.preset("cm2").replace(
     direct_path=uwb.DirectPath(-6.0, 4.0),
-    diffuse_tail=uwb.DiffuseTail(0.2, 9.0, 1.0),
+    diffuse_tail=uwb.DiffuseTail(0.2, 9.0, 1.0, spread_db=5.0),
     delay_scale_spread=0.3,
 )
 CHANNELS = {name: uwb.preset(name) for name in PRESETS if name.startswith("ieee")} | {"room": ROOM}
@@ -80,6 +80,20 @@ def test_the_tail_agrees_with_the_theory_and_ends_in_bounds():
     assert (exact.method, found.method) == ("exact", "simulated")
     assert np.all(abs(found.value - exact.value)[:3] < 4 * found.standard_error[:3])
     assert np.isnan(found.value[3]) and exact.value[3] < found.bound[3] < 1e-7
+
+
+def test_the_spread_of_a_tails_energy_against_plain_numpy():
+    """One ray of energy 1, and a tail of 20 Poisson rays in each decay time."""
+    rng, shape, snr_db = np.random.default_rng(0), (10_000, 200), np.array([0.0, 6.0, 12.0])
+    lag = rng.exponential(1 / 20, shape).cumsum(axis=1)
+    tail = np.sum(np.exp(-lag) / 20 * rng.exponential(size=shape), axis=1)
+    energy = 1 + 3 * 10 ** (rng.normal(0, 8, len(tail)) / 10) * tail
+    rates = special.ndtr(-np.sqrt(energy[:, None] * 10 ** (snr_db / 10)))
+    channel = ONE_RAY.replace(
+        ray_fading=uwb.Lognormal(0.0), diffuse_tail=uwb.DiffuseTail(0.75, 10.0, 2.0, spread_db=8.0)
+    )
+    found = uwb.link.bit_error_probability(channel, Resolved(), snr_db)
+    agree(found, rates.mean(axis=0), rates.std(axis=0) / len(rates) ** 0.5)
 
 
 def test_a_target_under_the_error_floor_needs_an_infinite_snr():

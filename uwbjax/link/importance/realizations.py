@@ -96,6 +96,9 @@ class Realizations:
         self.row = slot // CLASSES
         self.ends = np.cumsum([len(group.delay) for group in groups])
         delay = (delay + opening[self.row]) * stretch[self.row]
+        if (tail := channel.diffuse_tail) is not None:
+            factor = lognormal(variates, "tail energy", CLASSES * rows, tail.spread_db)
+            self.tail_ratio = tail.mean_ratio() * factor
         if channel.direct_path is not None:
             spread = channel.direct_path.rice_spread_db
             factor = lognormal(variates, "rice factor", CLASSES * rows, spread)
@@ -180,10 +183,9 @@ class Realizations:
             faded = power[:stop] * squared_magnitude(unit[:stop])
             return np.bincount(self.row[:stop], faded, self.variates.rows)
 
-        if (tail := channel.diffuse_tail) is not None:
+        if channel.diffuse_tail is not None:
             start, stop = self.ends[self.clustered_groups - 1 : self.clustered_groups + 1]
-            ratio = tail.fraction / (1 - tail.fraction)
-            power[start:stop] *= ratio * energy(start)[self.row[start:stop]]
+            power[start:stop] *= (self.tail_ratio * energy(start))[self.row[start:stop]]
         if channel.direct_path is not None:
             power[self.ends[-2] :] = self.rice_factor * energy(self.ends[-2])
         if channel.fixed_energy:
