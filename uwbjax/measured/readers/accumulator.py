@@ -22,6 +22,8 @@ _LONG_LINE = 400  # bytes; a line of so many is a record of its own
 def is_hex(lines: list[str]) -> bool:
     """Whether most of the text is bytes in hex."""
     some = lines[:600]
+    if not any(map(_bytes_of, some[:3] + some[:: len(some) // 16 * 2 + 1])):  # most text ends here
+        return False
     found = [(line, dump) for line in some if (dump := _bytes_of(line))]
     digits = " ".join(_digits_of(line[:2000]) for line, _ in found)
     is_most = 2 * sum(len(line) for line, _ in found) > sum(map(len, some))

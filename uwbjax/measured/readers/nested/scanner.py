@@ -16,6 +16,7 @@ from uwbjax.measured.wording import Caution, shown
 GROUP = "\0"  # stands for a bracketed or quoted stretch while a line is cut into cells
 FEWEST_TAPS = 16
 
+_SHORTEST_RUN = 4 * FEWEST_TAPS  # characters of a list that has no brackets
 _SAMPLE = 40  # lines that tell the format
 _OPENS_VALUE = re.compile(r"""\s*(?:\{\s*(?:["']|\}|$)|\[\s*(?:[\[{("']|$))""")
 _BRACKETED = re.compile(
@@ -39,6 +40,8 @@ _HEX = re.compile(
 _LEAD_IN = re.compile(
     r"""(?i)(?:[,;|=<>\]']|[a-z]:|\d:\d\d[\d.]*|^[\d.]+:?|\b(?:cir|taps|data|samples|accum\w*))$"""
 )
+_THREE_DIGITS = re.compile(r"(?:\D*+\d){3}")
+_OPENING = re.compile(r"[\[({]")
 _ITEM = re.compile(rf" *- {NUMBER} *")
 _QUOTED_OPENING = re.compile(rf'(?:^|[,;\t])"[\[(]+{NUMBER}"[,;\t]"')
 _OUTSIDE = re.compile(r"""["\[{]|(?<!\w)\((?=[-+\d(.]|np\.)""")
@@ -61,7 +64,7 @@ class Line:
 
 def with_items_joined(lines: list[str]) -> list[str]:
     """`lines` with YAML's "- 57", "- 107", ... as one list after its key, as ROS echoes them."""
-    if sum(bool(_ITEM.fullmatch(line)) for line in lines[:200]) < FEWEST_TAPS:
+    if "".join(lines[:200]).count("- ") < FEWEST_TAPS:
         return lines
     joined: list[str] = []
     for is_item, group in itertools.groupby(lines, lambda line: bool(_ITEM.fullmatch(line))):
@@ -80,7 +83,7 @@ def has_lists(lines: list[str]) -> bool:
         return True
     if len(some) > 1 and re.match(rf"\s*\[\s*{NUMBER}[^]]*$", some[0]):
         return True  # a list that runs over several lines
-    data = [line for line in some if len(re.findall(r"\d", line[:300])) > 2]
+    data = [line for line in some if _THREE_DIGITS.match(line[:300])]
     found = [line for line in data if _holds_a_list(line, some[0])]
     is_wrapped = any(line.count("[") > line.count("]") for line in found)
     is_long = any(line.count(",") >= FEWEST_TAPS or len(line) > 200 for line in found)
@@ -133,9 +136,11 @@ def _sample(lines: list[str]) -> list[str]:
 
 
 def _holds_a_list(line: str, header: str) -> bool:
+    if len(line) < _SHORTEST_RUN and not _OPENING.search(line):
+        return False
     if _BRACKETED.search(line[:2000]) or _enclosed(line, header) != line:
         return True
-    quoted = (cell for cell in line.split('"')[1::2] if len(cell) > 4 * FEWEST_TAPS)
+    quoted = (cell for cell in line.split('"')[1::2] if len(cell) >= _SHORTEST_RUN)
     return any(n is not None and n.size >= FEWEST_TAPS for n in map(parse_numbers, quoted))
 
 
@@ -170,7 +175,7 @@ def _enclosed(line: str, header: str) -> str:
         return f"[{match[0]}]" if is_list else match[0]
 
     for pattern, enclose in ((_HEX, dump), (_PAIRS, pairs), (_RUN, run)):
-        if len(line) >= 2 * FEWEST_TAPS - 1 and (new := pattern.sub(enclose, line)) != line:
+        if (new := pattern.sub(enclose, line)) != line:
             return new
     return line
 

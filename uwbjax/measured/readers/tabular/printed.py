@@ -14,20 +14,22 @@ from uwbjax.measured.readers.tabular.sheet import tables_of
 _NUMBER = re.compile(rf"(?<![\w.])({text.NUMBER})")
 _CLOCK = re.compile(r"^\W?(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d[\d.,]*+\W*?(?=[\w(]|-\d)")
 _NAMES_A_NUMBER = re.compile(r"[a-zA-Z\]]\s*[:=]\s*$")
-_FEWEST_LINES, _SAMPLE = 8, 200
+_MARK = re.compile(r"[:=(]")
+_FEWEST_LINES, _SAMPLE, _LONGEST_LINE = 8, 200, 400
 
 Template = tuple[str, ...]  # the text before, between and after the numbers
 
 
 def template_of(lines: list[str]) -> Template | None:
     """The template of most lines, if it names its numbers or puts them in brackets."""
-    some = [line for line in lines[:_SAMPLE] if line.strip() and not text.COMMENT.match(line)]
-    marked = [line for line in some if len(line) < 400 and re.search(r"[:=(]", line)]
-    if 2 * len(marked) <= len(some):
+    marked = [line for line in filter(_MARK.search, lines[:_SAMPLE]) if len(line) < _LONGEST_LINE]
+    if len(marked) < _FEWEST_LINES:
         return None
+    some = [line for line in lines[:_SAMPLE] if line.strip() and not text.COMMENT.match(line)]
     counts = Counter(_parsed(line)[0] for line in marked)
     template, count = counts.most_common(1)[0]
     is_named = any(map(_NAMES_A_NUMBER.search, template[:-1])) or template == ("(", ",", ")")
+    is_named &= not text.COMMENT.match(template[0])
     return template if is_named and count >= max(_FEWEST_LINES, len(some) / 2) else None
 
 
