@@ -3,7 +3,7 @@ variable: null   # the name of the response
 domain: null     # frequency or delay
 start: null      # the first point of the axis, in GHz or ns
 step: null       # its spacing, in GHz or ns
-points: null     # how many points a list of paths is sampled at
+points: null     # of a record, where records run on; or at which a list of paths is sampled
 axis: null       # the number of the array's axis of points, or the name of the axis's column
 unit: null       # of the axis in the file: Hz, kHz, MHz, GHz, THz, s, ms, us, ns or ps
 scale: null      # of real values: linear, power or db
@@ -20,4 +20,4 @@ carrier: null    # GHz; also the frequency at which a list of paths has its phas
 bandwidth: null  # GHz, of the radio
 gain: null       # calibrated if the level is the path gain, controlled if a gain control set it
 metadata: null   # a table with a row for each file or record: position, distance, labels
-distance: null   # the column or variable that holds each link's length
+distance: null   # the column or variable that holds each link's length, or coordinates

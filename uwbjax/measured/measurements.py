@@ -18,7 +18,9 @@ from uwbjax.measured.wording import counted
 class Measurements:
     """A measurement campaign: records of a channel on one axis of frequency or delay.
 
-    Make it with `load` or a `from_` method, which sort the axis and check the values.
+    A record is one sweep H(f), one impulse response h(τ), or the power of either. Records of one
+    position repeat the same channel, so estimates and intervals count them once. Make a campaign
+    with `load` or a `from_` method, which sort the axis and check the values. It is read-only.
 
     Attributes:
         values: [records, points]. Amplitudes (complex, or real and signed) if `has_phase`,
@@ -41,6 +43,11 @@ class Measurements:
         >>> data = uwb.Measurements.from_power_delay([0, 1, 2], [[1, 0.3, 0.1], [1, 0.5, 0.2]])
         >>> data.values.shape, data.domain, data.independent_records
         ((2, 3), 'delay', 2)
+        >>> data = uwb.Measurements.from_power_delay(
+        ...     data.axis, data.values, position=["door", "door"], distance=4.5
+        ... )
+        >>> data.records, data.independent_records, data.distance.tolist()
+        (2, 1, [4.5, 4.5])
     """
 
     values: np.ndarray

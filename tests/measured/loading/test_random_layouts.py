@@ -37,7 +37,7 @@ LISTS = {
     "python": str,
     "tight": lambda taps: str(taps).replace(" ", ""),
     "tuple": lambda taps: str(tuple(taps)),
-    "numpy": lambda taps: np.array2string(np.array(taps), max_line_width=75),
+    "numpy": lambda taps: np.array2string(np.array(taps), 75, floatmode="unique"),
     "spaced": lambda taps: " ".join(map(str, taps)),
     "braces": lambda taps: "{" + str(taps)[1:-1] + "}",
     "scalars": lambda taps: str(list(np.array(taps))),
@@ -60,6 +60,8 @@ def write_campaign(rng, folder):
     real, imag, size = (p.astype(int) for p in (CAMPAIGN.real, CAMPAIGN.imag, abs(CAMPAIGN)))
     parts = "named" if is_json and parts == "typed" else parts
     name = pick("cir", "CIR", "h", "taps")
+    if parts == "magnitude":  # as counts, or over a preamble count, or as a gain
+        size = size * pick(1, 1, 1 / 997, 1.37e-8)
     files = {
         "magnitude": {"a": {name: size}},
         "named": {"a": dict(zip(pick(("re", "im"), ("I", "Q")), (real, imag), strict=True))},

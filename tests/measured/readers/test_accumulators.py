@@ -121,7 +121,9 @@ def test_diagnostics_in_the_rows_are_used():
     assert (data.axis[700], data.carrier) == (0, 6.4896)
     louder = load(frame.assign(dgc=[0, 1, 2]), device="dw3000").values.sum(axis=1)
     assert_allclose(np.diff(10 * np.log10(louder)), 6)
-    assert "channel 2" in str(load(frame.assign(CH=[2, 5, 5]), device="dw1000").notes)
+    mixed = frame[["cir"]].assign(channel=[2, 5, 5])
+    for hints in ({"device": "dw1000"}, {"step": 1.0016}):
+        assert "channel 2" in str(load(mixed, **hints).notes)
 
 
 @pytest.mark.parametrize("late", ["tail", "echo"])

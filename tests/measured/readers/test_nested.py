@@ -68,6 +68,7 @@ MAGNITUDES = {
     "the array module": lines(lambda k: f"{k},\"array('h', {SIZE[k]})\"", "seq,cir\n"),
     "YAML": lines(lambda k: f"seq: {k}\ncir:\n- {joined(SIZE[k], chr(10) + '- ')}\n---"),
     "a list in quoted cells": lines(lambda k: '"' + str(SIZE[k]).replace(",", '","') + '"'),
+    "a line break in a label": WIDE.assign(note="door\nopen").to_csv(index=False),
     "paragraphs": lines(lambda k: joined(SIZE[k], "\n") + "\n"),
     "a clock down a long table": "time,index,cir\n"
     + "".join(f"{k / 4},{n},{size}\n" for k in range(6) for n, size in enumerate(SIZE[k])),
@@ -238,6 +239,12 @@ def test_wide_rows_parse_exactly_as_single_cells_do(write, form, separator, mark
     text = lines(lambda k: separator.join([f'"r{k}"', *cells[k], "x"]).replace(".", mark))
     data = load(write("a.csv", text), step=1, domain="delay", scale="power")
     assert_array_equal(data.values, np.array(cells, float))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_tail_that_fades_into_its_last_digit_is_no_row_of_settings(seed):
+    size = np.random.default_rng(seed).rayleigh(1000 * np.exp(-np.arange(100) / 14), (4, 100))
+    assert_array_equal(load(size.round(), **CHIP).values, size.round() ** 2)
 
 
 def test_lists_in_a_workbook(tmp_path):

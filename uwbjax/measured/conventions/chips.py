@@ -1,5 +1,6 @@
 """The accumulators of the DW1000 and DW3000: their taps, radio channels and diagnostics."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -39,6 +40,11 @@ def diagnostic(kind: str, names: Iterable[str]) -> str | None:
     """The one of `names` that stands for a diagnostic of this `kind`."""
     plain = {name: re.sub(r"[^a-z]", "", name.lower().rpartition("/")[2]) for name in names}
     return next((n for n, word in plain.items() if re.fullmatch(_DIAGNOSTICS[kind], word)), None)
+
+
+def is_tap_spacing(step: float | None) -> bool:
+    """Whether a step [ns] is that of these chips, to the digits that people type."""
+    return math.isclose(step or 0, TAP_SPACING, rel_tol=1e-4)
 
 
 def align_rings(taps: np.ndarray, first_path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

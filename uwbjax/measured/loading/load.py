@@ -37,6 +37,9 @@ class _SideFileError(InputError):
 def load(path_or_paths: Any, **hints: Any) -> Measurements:
     """Read a measurement campaign from files or from objects in memory.
 
+    It reads Touchstone, CITI, tables, JSON, printed logs, DW1000 and DW3000 dumps, SigMF, MAT,
+    NumPy, HDF5, NetCDF and ray tracers' lists of paths, also compressed. Nothing is evaluated.
+
     Formats, layouts and units are found from the content. The result's `notes` state each guess
     and all that was left out. Where two readings are plausible, the error names the hint to add.
 
@@ -50,7 +53,8 @@ def load(path_or_paths: Any, **hints: Any) -> Measurements:
         variable: the name of the response.
         domain: "frequency" or "delay".
         start, step: the axis, in GHz or ns.
-        points: how many points a list of paths is sampled at, or a record of a dump has.
+        points: how many points a list of paths is sampled at, or each record has where they run
+            on, as in a dump.
         axis: the number of the array's axis that the points run along, or the name of the
             variable or column that holds their frequency or delay.
         taps: the columns that hold each row's taps, as a slice counted from 0, such as "10:".
@@ -71,9 +75,11 @@ def load(path_or_paths: Any, **hints: Any) -> Measurements:
         carrier, bandwidth: of the radio [GHz]. A list of paths is taken to be baseband about
             that carrier.
         gain: "calibrated" if the records' level is the path gain, or "controlled".
-        metadata: a table with a row for each file or record, or a list of such tables: a CSV or
-            xlsx file, a DataFrame or a dictionary of columns.
-        distance: the column or variable that holds each link's length [m], or those lengths.
+        metadata: a table with a row for each file or record, or a list of such tables: a CSV,
+            JSON or xlsx file, a DataFrame or a dictionary of columns. Its position, distance and
+            labels go to the records.
+        distance: the column or variable that holds each link's length [m]; "coordinates" for the
+            length between columns such as tx_x and rx_x; or the lengths themselves.
 
     Returns:
         `Measurements`, with values [records, points] on an axis in GHz or ns.
@@ -87,6 +93,16 @@ def load(path_or_paths: Any, **hints: Any) -> Measurements:
         >>> data = uwb.load({"freq_Hz": frequency, "S21": s21, "distance_m": [3.6, 6.0]})
         >>> data.values.shape, data.domain, data.distance.tolist()
         ((2, 201), 'frequency', [3.6, 6.0])
+
+        A chip's log, with a record in each row after a clock and a label:
+
+        >>> import pathlib
+        >>> taps = np.random.default_rng(0).rayleigh(4000 * 0.9 ** np.arange(64), (3, 64))
+        >>> rows = [f"{k / 8},lab," + ",".join(map(str, row)) for k, row in enumerate(taps)]
+        >>> _ = pathlib.Path("log.csv").write_text("\\n".join(rows))
+        >>> data = uwb.load("log.csv", device="dw1000", taps="2:")
+        >>> data.values.shape, data.has_phase, round(float(data.axis[1]), 4)
+        ((3, 64), False, 1.0016)
     """
     given = Hints.of(hints)
     if isinstance(path_or_paths, Measurements) and all(v is None for v in hints.values()):

@@ -39,7 +39,7 @@ def describe_radio(records: Records, hints: Hints, notes: list[str]) -> dict[str
     if hints.device and records.device not in (None, hints.device):
         raise InputError(f"It is from a {records.device}, but data.device is {hints.device}.")
     device = hints.device or records.device
-    bands = _bands(records.fields, device)
+    bands = _bands(records.fields, bool(device) or chips.is_tap_spacing(hints.step))
     carrier, bandwidth = next(iter(bands.values())) if len(bands) == 1 else (None, None)
     if len(bands) > 1:
         notes.append(
@@ -63,12 +63,12 @@ def describe_radio(records: Records, hints: Hints, notes: list[str]) -> dict[str
     }
 
 
-def _bands(fields: Fields, device: str | None) -> dict[str, tuple[float, float | None]]:
+def _bands(fields: Fields, is_chip: bool) -> dict[str, tuple[float, float | None]]:
     """The carrier and the bandwidth [GHz] of each radio channel, by its description."""
     if CARRIER in fields:
         carriers = np.unique(as_numbers(fields[CARRIER]))
         return {f"{c:g} GHz": (float(c), None) for c in carriers[np.isfinite(carriers)]}
-    is_chip = device or any(chips.diagnostic(k, fields) for k in ("first_path", "preamble_count"))
+    is_chip |= any(chips.diagnostic(k, fields) for k in ("first_path", "preamble_count"))
     if not is_chip or not (name := chips.diagnostic("radio_channel", fields)):
         return {}
     numbers = np.unique(as_numbers(fields[name]))

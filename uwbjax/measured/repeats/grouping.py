@@ -94,8 +94,8 @@ def _sampled(count: int) -> np.ndarray:
 def _likeliest(prints: Fingerprints) -> tuple[np.ndarray, np.ndarray]:
     """The pairs whose sketches are nearest, and some of successive records."""
     one, other = candidates(prints.sketch)
-    nearest = np.argsort(-np.vecdot(prints.sketch[one], prints.sketch[other]))[: _PROBE // 4]
-    successive = np.linspace(0, len(prints.sketch) - 2, _PROBE // 4).astype(int)
+    nearest = np.argsort(-np.vecdot(prints.sketch[one], prints.sketch[other]))[: _PROBE // 8]
+    successive = np.linspace(0, len(prints.sketch) - 2, _PROBE // 8).astype(int)
     return np.append(one[nearest], successive), np.append(other[nearest], successive + 1)
 
 

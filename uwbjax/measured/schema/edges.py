@@ -1,6 +1,5 @@
 """Fields that stand unnamed before or after the taps of each row, and the hint that parts them."""
 
-import math
 import re
 from typing import Any
 
@@ -9,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Table, Variable
-from uwbjax.measured.conventions.chips import RING_LENGTHS
-from uwbjax.measured.hints import TAP_SPACING, Hints
+from uwbjax.measured.conventions.chips import RING_LENGTHS, is_tap_spacing
+from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema.axes import is_monotonic
 from uwbjax.measured.wording import Caution, choice, hint
 
@@ -23,6 +22,7 @@ _ROUND = (1000, 1015, 1023, 1024, 2000, 2030, 2048)  # numbers that scripts read
 _RARE = 0.1  # a trait marks a field if at most this fraction of the middle columns has it
 _REACH = 3  # columns from the last field, within which a weak trait counts
 _STEADY = 0.15  # of its mean; a tap varies more than this from record to record
+_FADED = 12  # so many outer columns, all within so many of the last digit, are a faded tail
 _PEAK = 5.0  # times the noise, at least
 _OUT_OF_SCALE = 30.0  # times the columns beside it
 
@@ -41,7 +41,7 @@ def check_edges(rows: np.ndarray, first: int, is_trailed: bool, hints: Hints) ->
     width = rows.shape[1]
     before, after = _fields(rows), _fields(rows[:, ::-1])
     # A few rows show no traits, but the spacing of a chip's taps tells how many there should be.
-    if hints.device or (len(rows) < 4 and math.isclose(hints.step or 0, TAP_SPACING, rel_tol=1e-4)):
+    if hints.device or (len(rows) < 4 and is_tap_spacing(hints.step)):
         lengths = [k * n for k in (1, 2) for n in RING_LENGTHS]
         spare = min((width - n for n in lengths if width - before - after >= n), default=0)
         if before + after < spare <= _MOST_FIELDS and width not in (*lengths, *_ROUND):
@@ -101,7 +101,11 @@ def _fields(rows: np.ndarray) -> int:
         is_real = ~rows.imag.any(axis=0) & rows.any(axis=0) & (rows != 1).any(axis=0)
         strong, weak = [is_real], []
     else:
-        rows = rows.astype(float)
+        rows = rows.astype(float) if np.ptp(rows, axis=0).any() else rows[:1].astype(float)
+        # A response that fades into its last digit repeats a few values, as a setting does.
+        largest, digit = np.abs(rows).max(axis=0), np.abs(rows[rows != 0]).min(initial=np.inf)
+        if (largest[:_FADED] <= _FADED * digit).all():
+            return 0
         strong, weak = _strong_traits(rows, middle), _weak_traits(rows, middle)
     reach = min(_MOST_FIELDS, width // 3)
     count = 0
@@ -125,10 +129,17 @@ def _strong_traits(rows: np.ndarray, middle: slice) -> list[np.ndarray]:
     traits = [~is_whole & is_whole[middle].all()]
     if len(rows) >= 4:
         is_even = np.isclose(steps, steps[0], rtol=1e-3, atol=0).all(axis=0) & ~is_constant
-        is_level_only = np.isin(rows, (0, rows.min(), rows.max())).all(axis=0)
-        is_fractional = np.mean(rows[:, middle] % 1 != 0) > 0.95 and not is_whole[middle].any()
         traits += [is_constant & ~is_level, is_even & (len(rows) > 4)]
-        traits.append(is_whole & ~is_level_only & is_fractional & (len(rows) >= 6))
+    if len(rows) >= 6:  # fewer digits than the taps have
+        is_level_only = np.isin(rows, (0, rows.min(), rows.max())).all(axis=0)
+        # Where numbers are printed to so many significant digits, large taps have few decimals too.
+        mantissa = rows / 10 ** np.floor(np.log10(np.abs(rows) + 1e-300))
+        is_short = np.abs(mantissa - mantissa.round(3)) < 1e-12
+        is_long = is_short[:, middle].mean() < 0.15
+        has_few_decimals = (rows == rows.round(3)).all(axis=0)
+        is_fractional = np.mean(rows[:, middle] % 1 != 0) > 0.95
+        traits.append(is_whole & is_fractional & ~is_level_only)
+        traits.append(has_few_decimals & is_short.all(axis=0) & is_long & ~is_level_only)
     if len(rows) >= 10:
         traits.append((steps > 0).all(axis=0) | (steps < 0).all(axis=0))
     return traits
@@ -137,17 +148,21 @@ def _strong_traits(rows: np.ndarray, middle: slice) -> list[np.ndarray]:
 def _weak_traits(rows: np.ndarray, middle: slice) -> list[np.ndarray]:
     """Traits that a tap may have too, such as a direct path's. They count only near the edge."""
     size = np.median(np.abs(rows), axis=0)
+    inward = np.median(sliding_window_view(np.pad(size[1:], (0, 8), "edge"), 8), axis=1)
+    peak = size[len(size) // 8 : -len(size) // 8].max()
+    is_before_peak = _PEAK * inward < peak
     traits: list[Any] = [
         (rows < 0).all(axis=0) & (rows[:, middle] >= 0).all() & (np.mean(rows < 0) < 0.2),
         (size > 1e6 * np.abs(rows[:, middle]).max()) & (size > 1e6),
+        is_before_peak & (size > _OUT_OF_SCALE * peak),
     ]
     if (rows[:, middle] % 1 == 0).all() and np.median(size[middle]) > 0:  # a chip's counts
-        inward = np.median(sliding_window_view(np.pad(size[1:], (0, 8), "edge"), 8), axis=1)
         traits.append(size > _OUT_OF_SCALE * np.maximum(inward, np.median(size)))
         # Far from the peak, taps are noise of one level, and their medians scatter only so much.
         scatter = max(2.5, np.exp(4 / np.sqrt(len(rows))))
         is_apart = (size > scatter * inward) | ((size > 0) & (size < inward / scatter**2))
-        traits.append(is_apart & (_PEAK * inward < size[len(size) // 8 :].max()))
+        is_apart[middle] &= _PEAK * size[middle] < peak  # the response itself stands apart too
+        traits.append(is_apart & is_before_peak)
         traits.append((rows.std(axis=0) < _STEADY**2 * size) & (len(rows) >= 4))
         if len(rows) >= 8:
             distinct = 1 + np.count_nonzero(np.diff(np.sort(rows, axis=0), axis=0), axis=0)

@@ -87,7 +87,7 @@ def _cells(line: Line, separator: str) -> list[str]:
     """The cells of a skeleton. A group is a cell of its own, with any "name=" before it."""
     if line.skeleton == GROUP:
         return [GROUP]
-    text = re.sub(rf"\w*array\((?:'\w', )?{GROUP}[^()]*\)", GROUP, line.skeleton)
+    text = re.sub(rf"\b\w{{0,8}}array\((?:'\w', )?{GROUP}[^()]*\)", GROUP, line.skeleton)
     text = re.sub(r"(?<=[a-zA-Z_\d])\s?([:=])\s+", r"\1", text)
     cells = []
     for cell in text.split() if separator == " " else text.rstrip(f" {separator}").split(separator):

@@ -134,8 +134,9 @@ def compact(value: Any, depth: int = 0) -> Any:
         return value
     first = value[0] if value and isinstance(value[0], list) else value
     if not value or (first and type(first[0]) in (int, float)):
-        with contextlib.suppress(struct.error):  # twice as fast as NumPy's own conversion
-            return np.frombuffer(struct.pack(f"{len(value)}d", *value))
+        for code in "qd":  # whole numbers, or any: far faster than NumPy's own conversion
+            with contextlib.suppress(struct.error):
+                return np.frombuffer(struct.Struct(f"{len(value)}{code}").pack(*value), code)
         with contextlib.suppress(ValueError, TypeError, OverflowError):
             return np.array(value, float)
     return [compact(item, depth + 1) for item in value]

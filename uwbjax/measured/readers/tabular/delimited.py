@@ -27,6 +27,7 @@ _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
 _FIRST_CHARACTERS = frozenset("0123456789+-.( \t")
 _SURE_POINT = re.compile(r"\d\.(?!\d{3}(?![\deE]))|(?<![\d.])(?:0|\d{4,})\.")  # of decimals
 _WIDE_LINE = 400  # characters
+_MOST_BREAKS = 8  # in one cell; past them, a quote was left open by mistake
 _RUN = 512  # lines that NumPy's parser gets at once
 _SAMPLE = 20_000  # cells that decide the decimal mark
 _TRIED = 24  # lines that decide the separator
@@ -35,6 +36,7 @@ _TRIED = 24  # lines that decide the separator
 def read(lines: list[str], hints: Hints) -> Tables:
     """The blocks of numbers, each with the header above it."""
     _check_markers(lines)
+    lines = _with_cells_whole(lines)
     sample = _sample(lines)
     separator = _separator(sample[-_TRIED:])
     has_commas = any("," in line and (separator != "," or '"' in line) for line in sample)
@@ -67,6 +69,18 @@ def split(line: str, separator: str) -> list[str]:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return line.split(separator)
+
+
+def _with_cells_whole(lines: list[str]) -> list[str]:
+    """`lines` with each quoted cell that holds line breaks on the first of its lines."""
+    odd = [index for index, line in enumerate(lines) if '"' in line and line.count('"') % 2]
+    lines = list(lines) if odd else lines
+    for first, last in zip(odd[::2], odd[1::2], strict=False):
+        is_cell = re.search(r'(^|[,;\t|])"[^"]*$', lines[first].replace('""', ""))
+        is_cell = is_cell and re.match(r'[^"]*"([,;\t|]|$)', lines[last].replace('""', ""))
+        if is_cell and last - first < _MOST_BREAKS and not _COMMENT.match(lines[first]):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+    return lines
 
 
 def _check_markers(lines: list[str]) -> None:
