@@ -21,7 +21,7 @@ from uwbjax.measured.conditioning.options import Conditioning
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.wording import counted, listed
 from uwbjax.model.channel import Channel
-from uwbjax.model.instrument import Response
+from uwbjax.model.instrument import Instrument
 from uwbjax.numerics.runtime.settings import standard_settings
 
 _TOLERANCE = 2.0  # [ns] within which a start counts as right, unless the band says otherwise
@@ -127,7 +127,7 @@ def find_clusters(
     positions = merge_records(power, noise, campaign.origin, campaign.position, receiver.spacing)
     basis = priors.choose_basis(result, channel)
     picks = _infer(
-        np.random.default_rng(seed), campaign, positions, basis, _pulse(campaign, result)
+        np.random.default_rng(seed), campaign, positions, basis, _radio(campaign, result)
     )
     decays = fit_decays(positions.power, picks, receiver)
 
@@ -166,25 +166,27 @@ def _infer(
     campaign: ConditionedData,
     positions: Positions,
     basis: priors.Basis,
-    pulse: Response | None,
+    instrument: Instrument,
 ) -> Picks:
     receiver, tolerance = campaign.receiver, _tolerance(campaign)
     like = choose_models(rng, positions)
     channels = basis.draw(rng, len(like.points), receiver.length * receiver.spacing)
-    examples = training_set(rng, channels, like, receiver, pulse, tolerance)
     with jax.enable_x64(False):
+        examples = training_set(rng, channels, like, receiver, instrument, tolerance)
         network = train_network(rng, *examples)
     return pick_starts(network, positions, receiver, tolerance)
 
 
-def _pulse(campaign: ConditionedData, result: Identification | None) -> Response | None:
-    """That of power taps, as fitted if it was. Conditioning takes it out of all other records."""
-    if not campaign.receiver.is_transformed:
-        return None
-    fitted = None if result is None else result.instrument
-    if fitted is not None and (fitted.domain, fitted.form) == ("delay", "power"):
-        return fitted.response or campaign.instrument.response
-    return campaign.instrument.response
+def _radio(campaign: ConditionedData, result: Identification | None) -> Instrument:
+    """Power taps keep their pulse and compression, as fitted. Conditioning frees other records."""
+    radio = campaign.equivalent
+    if result is None or not campaign.receiver.is_transformed:
+        return radio
+    fitted = result.instrument
+    if (fitted.domain, fitted.form) != ("delay", "power") or fitted.response is None:
+        return radio
+    saturation = None if fitted.saturation is None else fitted.saturation / campaign.largest
+    return radio.replace(response=fitted.response, saturation=saturation)
 
 
 def _tolerance(campaign: ConditionedData) -> float:

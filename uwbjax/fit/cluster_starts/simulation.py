@@ -1,23 +1,29 @@
 """Simulated positions like the campaign's, whose repeats and nearby points share their rays.
 
-The fit's forward model draws independent records, and a second program like it would take longer
-to compile than all of this takes to run. So this is NumPy, on a lattice of delays. A cell's rays
-count as a Poisson number of equal ones, with the mean and the variance that their powers have.
+The fit's lattice draws independent records, so the rays are drawn here, in NumPy, on the same
+cells. A cell's rays count as a Poisson number of equal ones, with the mean and the variance that
+their powers have. The radio is the one that the fit and `observe` use.
 """
 
+from functools import partial
 from typing import NamedTuple
 
+import equinox as eqx
+import jax
 import numpy as np
-from scipy import fft
+from jaxtyping import Array
 
 from uwbjax.fit.cluster_starts.positions import Positions, merge_records
+from uwbjax.fit.forward_model.program import cell_of, observe_gains
 from uwbjax.measured.conditioning.receiver import LEAST_PEAK, Receiver, align
+from uwbjax.measured.radio.recording import FrequencyGrid, grid_of
 from uwbjax.model.channel import Channel
-from uwbjax.model.instrument import Response
+from uwbjax.model.instrument import Instrument
 from uwbjax.model.parameters import NEPERS_PER_DB, Number
+from uwbjax.numerics.sampling.random import Counter
 
 NOT_SIMULATED = ("ray_arrivals", "ray_decay_slope")  # of a channel's extensions
-_LEAD = 6  # [resolution bins] before the first path
+_BATCH = 256  # records that pass through the radio at once, so that one program serves any number
 _TINY = 1e-15  # a power far under any floor, whose square float32 still holds
 
 
@@ -29,22 +35,18 @@ class Clusters(NamedTuple):
     earlier: np.ndarray  # likewise, of the clusters of earlier cells
 
 
-def cell_of(receiver: Receiver) -> float:
-    """[ns]: the lattice's spacing, which is the taps' or half of it."""
-    return receiver.spacing / (1 if receiver.cell > 1 else 2)
-
-
 def simulate_positions(
     rng: np.random.Generator,
     channels: Channel,
     like: Positions,
     receiver: Receiver,
-    pulse: Response | None,
+    instrument: Instrument,
 ) -> tuple[Positions, Clusters]:
     """A position of each of the `channels`, with the records and noise of the one it is `like`.
 
-    The numbers of `channels` are scalars, or arrays [positions]. `pulse` is that of power taps.
-    Positions that sink in their noise are left out. Cell 0 is at delay 0.
+    The numbers of `channels` are scalars, or arrays [positions]. `receiver` and `instrument` are a
+    campaign's `receiver` and `equivalent`. Positions that sink in their noise are left out. Cell 0
+    is at delay 0.
     """
     cell, count = cell_of(receiver), len(like.points)
     cells = round(receiver.length * receiver.spacing / cell)
@@ -59,10 +61,10 @@ def simulate_positions(
     looks = position[is_new]  # repeats of a static channel are one look
     gains = np.sqrt(steady[looks]) + np.sqrt(fading[looks]) * _gaussian(rng, len(looks), cells)
     gains *= _phasor(rng.random(gains.shape, np.float32))
-    flight = receiver.resolution * (_LEAD + rng.random(count)) if receiver.align else 0 * step
-    power, noise = _observe(
-        rng, gains[np.cumsum(is_new) - 1], position, flight, like, receiver, pulse
-    )
+    flight = rng.uniform(np.min(instrument.first_path), np.max(instrument.first_path), count)
+    snr_db = -10 * np.log10(np.maximum(like.noise, 1e-14) * receiver.noise_gain)
+    records = gains[np.cumsum(is_new) - 1], np.float32(flight[position]), snr_db[position]
+    power, noise = _observe(rng, records, instrument, receiver)
 
     profiles = align(receiver, power, noise)
     kept = profiles.power.max(axis=1) > LEAST_PEAK
@@ -123,38 +125,41 @@ def _draw_rays(
 
 def _observe(
     rng: np.random.Generator,
-    gains: np.ndarray,
-    position: np.ndarray,
-    flight: np.ndarray,
-    like: Positions,
+    records: tuple[np.ndarray, ...],
+    instrument: Instrument,
     receiver: Receiver,
-    pulse: Response | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The power [records, taps] of `gains` [records, cells], and its mean noise [records]."""
-    cell = cell_of(receiver)
-    per_tap = round(receiver.spacing / cell)
-    period = per_tap * receiver.taps
-    frequency = fft.fftfreq(period, cell)
-    if pulse is None:
-        response = np.pad(receiver.weights, (0, period - receiver.points))
-        frequency = np.arange(period) / (period * cell)
-    else:
-        response = _tabulated(pulse, frequency)
-    noise = like.noise[position] * np.sum(np.abs(gains) ** 2, axis=1) / per_tap
-    signal = np.sqrt(_column(noise)) * _gaussian(rng, len(gains), period)
-    signal[:, : gains.shape[1]] += gains
-    delayed = response.astype(np.complex64) * _phasor(-np.outer(flight, frequency))
-    taps = fft.ifft(fft.fft(signal) * delayed[position])[:, ::per_tap]
-    tap_noise = noise * np.mean(np.abs(response) ** 2)
-    return taps.real**2 + taps.imag**2, tap_noise.astype(np.float32)
+    """The power [records, taps] and its mean noise, of records' gains, flights and SNRs."""
+    count, words = len(records[0]), rng.integers(2**32, size=2, dtype=np.uint32)
+    radio = jax.device_put((instrument, grid_of(instrument)))
+    numbers = np.minimum(np.arange(count + -count % _BATCH), count - 1).astype(np.uint32)
+    batches = [
+        _record_batch(words, number, *(x[number] for x in records), *radio, receiver)
+        for number in numbers.reshape(-1, _BATCH)
+    ]
+    power, noise = (np.concatenate(parts)[:count] for parts in zip(*batches, strict=True))
+    return power, noise
 
 
-def _tabulated(pulse: Response, frequency: np.ndarray) -> np.ndarray:
-    def at(table: Number, outside: float) -> np.ndarray:
-        places = np.linspace(pulse.low, pulse.high, max(2, np.size(table)))
-        return np.interp(frequency, places, np.resize(table, len(places)), outside, outside)
+@partial(jax.jit, static_argnames="receiver")
+def _record_batch(
+    words: Array,
+    numbers: Array,
+    gains: Array,
+    flights: Array,
+    snrs_db: Array,
+    instrument: Instrument,
+    grid: FrequencyGrid,
+    receiver: Receiver,
+) -> tuple[Array, Array]:
+    # A position's records share their flight and their SNR, so each is given its own.
+    def one(number: Array, gain: Array, flight: Array, snr_db: Array) -> tuple[Array, Array]:
+        own = eqx.tree_at(lambda x: (x.first_path, x.noise.snr_db), instrument, (flight, snr_db))
+        rows = Counter(words, number[None, None])
+        power, noise, _ = observe_gains(rows, gain[None], own, grid, receiver)
+        return power[0], noise[0]
 
-    return 10 ** (at(pulse.gain_db, -np.inf) / 20) * np.exp(1j * at(pulse.phase, 0))
+    return jax.vmap(one)(numbers, gains, flights, snrs_db)
 
 
 def _faded_sum(rng: np.random.Generator, count: np.ndarray, variance: np.ndarray) -> np.ndarray:

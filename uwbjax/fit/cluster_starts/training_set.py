@@ -5,10 +5,11 @@ import numpy as np
 from uwbjax.fit.cluster_starts.features import is_searched, tap_features
 from uwbjax.fit.cluster_starts.network import EXAMPLES, Truth
 from uwbjax.fit.cluster_starts.positions import Positions
-from uwbjax.fit.cluster_starts.simulation import Clusters, cell_of, simulate_positions
+from uwbjax.fit.cluster_starts.simulation import Clusters, simulate_positions
+from uwbjax.fit.forward_model.program import cell_of
 from uwbjax.measured.conditioning.receiver import Receiver
 from uwbjax.model.channel import Channel
-from uwbjax.model.instrument import Response
+from uwbjax.model.instrument import Instrument
 
 # The most taps to simulate, which sets the time: of the positions, and of all their records.
 _POSITION_TAPS, _RECORD_TAPS = 1.0e6, 3.0e6
@@ -27,11 +28,11 @@ def training_set(
     channels: Channel,
     like: Positions,
     receiver: Receiver,
-    pulse: Response | None,
+    instrument: Instrument,
     tolerance: float,
 ) -> tuple[np.ndarray, Truth]:
     """The features [EXAMPLES, features] and the truth of taps drawn at random."""
-    positions, clusters = simulate_positions(rng, channels, like, receiver, pulse)
+    positions, clusters = simulate_positions(rng, channels, like, receiver, instrument)
     searched = rng.permutation(np.flatnonzero(is_searched(positions.power, receiver.cell)))
     row, tap = np.divmod(np.resize(searched, EXAMPLES), receiver.length)
     cell = cell_of(receiver)

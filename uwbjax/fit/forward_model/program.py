@@ -90,6 +90,22 @@ def grid_for(instrument: Instrument) -> FrequencyGrid:
     return grid_of(instrument, width=WIDEST_PULSE)
 
 
+def observe_gains(
+    rows: Counter,
+    gains: Array,
+    instrument: Instrument,
+    grid: FrequencyGrid,
+    receiver: Receiver,
+    opaque: Array | None = None,
+) -> tuple[Array, Array, Array]:
+    """Of `gains` [records, cells]: the power taps, their mean noise, and the delay of cell 0."""
+    period, bins = _lattice_period(receiver), len(grid.offset)
+    responses = jnp.tile(jnp.fft.fft(gains, period), (1, bins // period + 1))[:, :bins]
+    recording = record(rows, instrument, grid, responses, opaque)
+    power = computed_once(opaque, lambda: power_taps(receiver, recording.values))
+    return power, _tap_noise(receiver, recording), recording.flight
+
+
 def _sharded(
     words: Array,
     grid: FrequencyGrid,
@@ -138,18 +154,12 @@ def _one_channel(
     # The last cells stay empty, since the time of flight would wrap them round to the start.
     cells = min(period - 16, period * 9 * receiver.length // (8 * receiver.taps))
     gains, clusters = draw_gains(Counter(words, number[None], cluster=0), channel, cells, opaque)
-    spectra, bins = jnp.fft.fft(gains, period), len(grid.offset)
-    responses = jnp.tile(spectra, (1, bins // period + 1))[:, :bins]
-    recording = record(
-        Counter(words, number[:, None], cluster=1), instrument, grid, responses, opaque
-    )
-    power = computed_once(opaque, lambda: power_taps(receiver, recording.values))
-    profiles = computed_once(
-        opaque, lambda: align(receiver, power, _tap_noise(receiver, recording))
-    )
+    rows = Counter(words, number[:, None], cluster=1)
+    power, noise, flight = observe_gains(rows, gains, instrument, grid, receiver, opaque)
+    profiles = computed_once(opaque, lambda: align(receiver, power, noise))
     with jax.default_matmul_precision("highest"):
         features = features_of(receiver, profiles.power, opaque)
-    return Simulated(features, profiles, clusters, recording.flight)
+    return Simulated(features, profiles, clusters, flight)
 
 
 def _lattice_period(receiver: Receiver) -> int:
