@@ -5,8 +5,12 @@ import uwbjax as uwb
 from benchmarks.table import preset_delays
 from uwbjax.fit.groups import split_by
 from uwbjax.fit.result import ClusterTest, Estimate, Finding
+from uwbjax.fit.simulated_moments import search_space
 from uwbjax.fit.table import PRESET_DELAYS, assemble_table, fitted_column
 from uwbjax.measured.statistics.model_free import model_free_figures
+from uwbjax.report import identification
+from uwbjax.report.table_files import lay_out
+from uwbjax.report.table_rows import ROWS
 
 UNKNOWN = Estimate(None, None, None, "unidentified")
 FITTED = {
@@ -50,6 +54,15 @@ def test_a_row_says_why_it_is_missing_or_doubtful(column):
     assert "too far" in far.entries["cluster_count"].reason and far.ray_fading is None
     none = column("no_clusters", FITTED | {"cluster_rate": Estimate(0.0, 0.0, None, "fitted")})
     assert [none.entries[x].estimate for x in ("cluster_count", "cluster_decay")] == [1, None]
+
+
+def test_every_parameter_and_part_of_a_fit_has_a_name_in_the_table_and_the_report(column):
+    assert set(search_space.PARTS) == set(identification.PARTS)
+    parameters = dict.fromkeys(search_space.NAMES, Estimate(0.5, 0.4, 0.6, "fitted"))
+    found = column(parameters=parameters, conditioning={"dc_block_ns": 70.0})
+    rows = {label.title: cells[0].text for label, cells in lay_out(assemble_table([found])).rows}
+    assert list(rows.values()).count("0.50 (0.40 to 0.60)") == len(parameters)
+    assert rows["Soft onset, rise time γrise [ns]"] and rows[ROWS["dc_block_ns"].title] == "70"
 
 
 def test_the_nearest_preset_to_cm3_is_cm3(column):

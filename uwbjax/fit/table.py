@@ -45,6 +45,9 @@ PARAMETER_ROWS = {
     "delay_scale_spread": "delay_scale_spread",
     "tail_fraction": "tail_fraction",
     "tail_decay": "tail_decay",
+    "tail_spread_db": "tail_spread_db",
+    "rise_depth": "rise_depth",
+    "rise_time": "rise_time",
 }
 TOO_FEW = f"a fit needs {FEWEST_POSITIONS} positions"
 _CHANNEL_ROWS = ("cluster_rate", "ray_rate", "cluster_decay", "ray_decay", "cluster_fading_db")
@@ -76,8 +79,11 @@ def fitted_column(data: Measurements, figures: ModelFree, found: Finding) -> Col
         # Which further parts a channel has means nothing if none of its numbers does.
         if name in found.parameters and (row in _MODEL_ROWS or _has_any_bound(found.parameters))
     }
-    depth_db = (found.conditioning or {}).get("dynamic_range_db", THRESHOLD_DB)
+    conditioning = found.conditioning or {}
+    depth_db = conditioning.get("dynamic_range_db", THRESHOLD_DB)
     entries["dynamic_range_db"] = Entry(float(depth_db))
+    if time := conditioning.get("dc_block_ns"):
+        entries["dc_block_ns"] = Entry(float(time))
     entries["cluster_count"] = _count(entries["cluster_rate"], entries["cluster_decay"], depth_db)
     if entries["cluster_rate"].estimate == 0:
         entries |= dict.fromkeys(_CLUSTER_ROWS, Entry(reason=_NO_CLUSTERS))
@@ -169,6 +175,8 @@ def _preset_column(name: str, delays: tuple[float, float], depth_db: float) -> C
         del values["cluster_decay"], values["cluster_fading_db"]
     if isinstance(channel.ray_fading, Lognormal):
         values["ray_fading_db"] = channel.ray_fading.db
+    if channel.rise is not None:
+        values |= {"rise_depth": channel.rise.depth, "rise_time": channel.rise.time}
     values |= zip(_DELAY_ROWS, delays, strict=True)
     if name.startswith("ieee4a"):
         values |= zip(_LOSS_ROWS, standards.ieee4a_path_loss(int(name[-1])), strict=True)

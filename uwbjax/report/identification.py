@@ -17,6 +17,7 @@ PARTS = {
     "direct_path": "a direct path",
     "delay_scale_spread": "a delay scale that varies by position",
     "diffuse_tail": "a diffuse tail",
+    "rise": "a soft onset of each cluster",
 }
 _TITLES = {name: ROWS[row].title for name, row in PARAMETER_ROWS.items()} | {
     "power": "Mean power of the first ray Ω",
@@ -64,7 +65,6 @@ def radio(result: Identification) -> list[tuple[str, str]]:
         "group_delay_ns": ("Dispersion removed", "{:.1f} ns of group delay over the band"),
         "snr_db": ("Median SNR", "{:.1f} dB"),
         "dynamic_range_db": ("Median dynamic range", "{:.1f} dB"),
-        "dc_block_ns": ("DC block's tail removed", "time constant {:.0f} ns"),
         "first_path_ns": (
             "First path",
             "{0[1]:.1f} ns, with nine in ten from {0[0]:.1f} to {0[2]:.1f} ns",
@@ -78,6 +78,11 @@ def radio(result: Identification) -> list[tuple[str, str]]:
     ]
     for echo in found.get("echoes", ()):
         rows.append(("Echo removed", "{gain_db:.0f} dB after {delay_ns:.1f} ns".format(**echo)))
+    if (response := result.instrument.response) is not None and response.dc_block is not None:
+        label = "Receiver's DC block " + ("removed" if found.get("dc_block_ns") else "simulated")
+        rows.append(
+            (label, f"a high-pass filter with a time constant of {response.dc_block:.0f} ns")
+        )
     if len(spurs := found.get("spurs_ghz", ())):
         rows.append(("Spurs removed", ", ".join(f"{spur:.3g}" for spur in spurs) + " GHz"))
     return rows

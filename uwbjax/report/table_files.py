@@ -13,7 +13,8 @@ from uwbjax.report.table_rows import ROWS, RowLabel, cell_text
 from uwbjax.report.terminal import printable
 
 NOT_MEASURABLE = "not measurable"
-_PARTS = ("direct_path_db", "tail_fraction", "delay_scale_spread")  # a fit may not need them
+# The first row of each part that a fit may not need.
+_PARTS = ("direct_path_db", "rise_depth", "tail_fraction", "delay_scale_spread")
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",

@@ -86,26 +86,39 @@ def test_power_taps_give_delays_on_their_own_axis(single):
     assert np.median(np.abs(first)) < 0.3
 
 
+def worst_error(data, channel):
+    """[standard errors] between the profiles of `data` and those that the finder simulates."""
+    prepared = condition(data, uwb.Conditioning(flatten=False))
+    (power, noise, _), receiver = prepared.profiles, prepared.receiver
+    measured = merge_records(power, noise, prepared.origin, prepared.position, receiver.spacing)
+    rng = np.random.default_rng(3)
+    drawn = simulate_positions(rng, channel, measured, receiver, prepared.equivalent)[0]
+    levels = [np.log1p(x.power[:, :160]).reshape(-1, 8, 20) for x in (measured, drawn)]
+    figures = [np.hstack([x.mean(axis=2), x.std(axis=2)]) for x in levels]
+    figures = [np.hstack([x, np.abs(x - x.mean(axis=0))]) for x in figures]  # and their scatter
+    return np.abs(stats.ttest_ind(*figures).statistic).max()
+
+
 def test_the_simulated_profiles_are_like_those_of_the_plain_generator():
     names = ("direct", "stretch", "tail")
     values = disturbed_campaign(np.random.default_rng(2), CLUSTERED["set_a"], 500, names)
     data = uwb.Measurements.from_frequency_response(FIELD_BAND, values, position="record")
-    prepared = condition(data, uwb.Conditioning(flatten=False))
-    (power, noise, _), receiver = prepared.profiles, prepared.receiver
-    measured = merge_records(power, noise, prepared.origin, prepared.position, receiver.spacing)
     room = uwb.preset("set_a").replace(
         direct_path=uwb.DirectPath(0, 4),
         delay_scale_spread=0.3,
         diffuse_tail=uwb.DiffuseTail(0.25, 20),
     )
+    assert worst_error(data, room) < 4 < worst_error(data, room.replace(diffuse_tail=None))
 
-    def worst_error(channel):
-        drawn = simulate_positions(np.random.default_rng(3), channel, measured, receiver, None)[0]
-        levels = [np.log1p(x.power[:, :160]).reshape(-1, 8, 20) for x in (measured, drawn)]
-        figures = [np.hstack([x.mean(axis=2), x.std(axis=2)]) for x in levels]
-        return np.abs(stats.ttest_ind(*figures).statistic).max()
 
-    assert worst_error(room) < 4 < worst_error(room.replace(diffuse_tail=None))
+def test_the_simulated_profiles_are_like_those_that_observe_records():
+    # Short clusters, between which the tail shows.
+    room = SET_C.replace(rise=uwb.Rise(0.8, 4), diffuse_tail=uwb.DiffuseTail(0.25, 20, spread_db=7))
+    radio = uwb.Instrument("frequency", FIELD_BAND, noise=uwb.Noise(30), first_path=[10, 30])
+    data = uwb.observe(jax.random.key(0), room, radio, 500)
+    assert worst_error(data, room) < 4
+    for other in ({"rise": None}, {"diffuse_tail": uwb.DiffuseTail(0.25, 20)}):
+        assert worst_error(data, room.replace(**other)) > 4, other
 
 
 def test_the_answer_does_not_depend_on_the_callers_settings(single, found):

@@ -63,7 +63,7 @@ def simulate_positions(
     gains *= _phasor(rng.random(gains.shape, np.float32))
     flight = rng.uniform(np.min(instrument.first_path), np.max(instrument.first_path), count)
     snr_db = -10 * np.log10(np.maximum(like.noise, 1e-14) * receiver.noise_gain)
-    records = gains[np.cumsum(is_new) - 1], np.float32(flight[position]), snr_db[position]
+    records = gains[np.cumsum(is_new) - 1], flight[position], snr_db[position]
     power, noise = _observe(rng, records, instrument, receiver)
 
     profiles = align(receiver, power, noise)
