@@ -59,7 +59,9 @@ nav:
       - sweeps.md
       - papers.md
   - Reference:
+      - instruments.md
       - api.md
       - reference.md
       - results.md
       - architecture.md
+  - accuracy.md

@@ -1,4 +1,4 @@
-title: "Cluster process, Fig. 5: share of the mean energy in [0, t]"
+title: "Cluster process, Fig. 5: fraction of the mean energy in [0, t]"
 task: energy
 settings: {channel: {independent: true}, delay: 0..150/301}
 runs:

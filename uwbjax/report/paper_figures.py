@@ -103,7 +103,7 @@ def plot_trials(path: Path, title: str, trials: Mapping[str, Trial]) -> None:
             bands.plot(trial.separation, trial.autocovariance, color=f"C{k}", label=name)
             bands.fill_between(trial.separation, low, high, color=f"C{k}", alpha=0.25, lw=0)
         scatter.set(title="one estimate for each campaign", xlabel="ΛΓ", ylabel="λγ", yscale="log")
-        bands.set(title="± 5 deviations of one campaign's estimate", xscale="log", yscale="log")
+        bands.set(title="± 5 standard errors of one campaign", xscale="log", yscale="log")
         bands.set(xlabel="separation [GHz]", ylabel="autocovariance of |H|²")
         bands.set_ylim(bottom=min(trial.autocovariance.min() for trial in trials.values()) / 5)
         scatter.legend()
