@@ -8,6 +8,8 @@ from scipy.special import ndtr
 
 import uwbjax as uwb
 from uwbjax.link import MatchedFilter, Rake, Resolved
+from uwbjax.link.curves import Curve, error_kernel
+from uwbjax.link.samples import Positions
 
 RNG, DELAY = np.random.default_rng(0), np.arange(32.0)
 GAINS = RNG.normal(size=(200, 32)) + 1j * RNG.normal(size=(200, 32))
@@ -62,7 +64,8 @@ def test_repeats_of_a_position_count_once():
         for data in (TAPS, repeated)
     )
     expected = rate(POWER[:, :2].sum(axis=1), -3).std(ddof=1) / np.sqrt(200)
-    assert [once.standard_error, thrice.standard_error] == pytest.approx([expected] * 2)
+    assert thrice.standard_error == pytest.approx(once.standard_error)
+    assert expected <= once.standard_error < 1.1 * expected  # it counts one unseen fade in
 
 
 def test_what_the_positions_cannot_support_is_a_bound():
@@ -73,6 +76,20 @@ def test_what_the_positions_cannot_support_is_a_bound():
     with pytest.warns(uwb.UwbWarning, match="bounds"):
         needed = uwb.link.required_snr_db(TAPS, Rake(1), [1e-2, 1e-9])
     assert np.isnan(needed.value[1]) and needed.bound[1] > needed.value[0]
+
+
+def test_a_campaign_that_missed_the_deep_fades_gives_no_confident_number():
+    """At 15 dB the rate of 4 Rayleigh taps rests on fades that few campaigns of 300 meet."""
+    half = 10**1.5 / 8
+    mu = np.sqrt(half / (1 + half))
+    truth = ((1 - mu) / 2) ** 4 * np.polyval([20, 10, 4, 1], (1 + mu) / 2)
+    misled = 0
+    for seed in range(40):
+        energy = np.random.default_rng(seed).gamma(4, 1 / 4, 300)
+        curve = Curve(Positions(energy, np.arange(300)), error_kernel(0.0))
+        found = curve.rates(np.log([10**1.5]))
+        misled += bool(abs(found.value - truth) > 2 * found.standard_error)
+    assert misled <= 2
 
 
 def test_noise_is_reported_and_can_be_subtracted():

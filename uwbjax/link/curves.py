@@ -53,11 +53,13 @@ class Curve:
         """With `of_mean`, energies count relative to their own mean."""
         self.sample, self.kernel = sample, kernel
         self.log_energy, self.reference = sample.log_energy, sample.reference
+        self.unseen = sample.unseen
         if of_mean:
             self.reference = np.exp(sample.log_energy)
         if self.reference is not None:
             mean = max(float(sample.mean(self.reference)), 1e-300)
             self.log_energy, self.reference = self.log_energy - np.log(mean), self.reference / mean
+            self.unseen = self.unseen - np.log(mean)
         seen = self.log_energy[sample.log_energy > LOG_ZERO / 2]
         self.ends = -seen.max(initial=0) - _SEARCHED, -seen.min(initial=0) + _SEARCHED
 
@@ -114,12 +116,20 @@ class Curve:
 
     def _estimates(self, shift: np.ndarray) -> tuple[np.ndarray, ...]:
         sample, values = self.sample, self._values(shift)
-        mean = sample.mean(values)
-        is_supported = sample.effective_count(values) >= sample.least_effective * (1 - 1e-9)
+        mean, effective = sample.mean(values), sample.effective_count(values)
         if self.reference is not None:  # its mean is estimated too, and moves every shift
             rise = self._values(shift + _SLOPE_STEP) - self._values(shift - _SLOPE_STEP)
             values = values - sample.mean(rise)[:, None] / (2 * _SLOPE_STEP) * self.reference
-        return mean, sample.standard_error(values), is_supported & (mean >= sample.floor)
+        error = sample.standard_error(values)
+        if len(self.unseen):
+            # A campaign that missed the deep fades looks the most precise, so one is counted in.
+            worst, deeper = np.split(self.kernel(self.unseen + shift[:, None]), [1], axis=1)
+            excess = np.mean(deeper**2 - worst**2, axis=1)
+            effective /= 1 + effective * excess / np.maximum(sample.count * mean, 1e-100) ** 2
+            spread = np.sqrt(np.mean((deeper - mean[:, None]) ** 2, axis=1))
+            error = np.hypot(error, spread / sample.count)
+        is_supported = effective >= sample.least_effective * (1 - 1e-9)
+        return mean, error, is_supported & (mean >= sample.floor)
 
     def _last_supported(self, beyond: float) -> float | None:
         """A shift at the edge of those that are supported, before `beyond`."""

@@ -10,6 +10,8 @@ from uwbjax.model.parameters import NEPERS_PER_DB
 
 LOG_ZERO = -1000.0  # stands for ln 0
 _UNSEEN_RATE = 0.01  # one more position with this error rate may not outweigh all the others
+_TAIL_POSITIONS = 10  # the weakest ones, whose spacing says how far under them others may lie
+_EXPONENTIAL = -np.log((np.arange(16) + 0.5) / 16)  # equally likely values
 _BIN_DB, _REACH_DB = 0.005, 200.0
 
 
@@ -22,6 +24,7 @@ class EnergySample(abc.ABC):
     least_effective: float  # draws that a mean must rest on, to be given as a number
     floor = 0.0  # no smaller mean is given as a number
     reference: np.ndarray | None = None  # [n]; the energies are relative to this one's mean
+    unseen = np.zeros(0)  # the least log energy, then equally likely ones of a draw under it
 
     @abc.abstractmethod
     def mean(self, values: np.ndarray) -> np.ndarray: ...
@@ -84,6 +87,10 @@ class Positions(EnergySample):
         self._averaging = position_means(position)
         self.count = self._averaging.shape[1]
         self.floor = _UNSEEN_RATE / self.count
+        # The tail is taken to go on as a power of the energy, with Hill's estimate of it.
+        weakest = np.sort(self.log_energy @ self._averaging)[: _TAIL_POSITIONS + 1]
+        scale = np.sum(weakest[-1] - weakest) / max(len(weakest) - 1, 1)
+        self.unseen = weakest[0] - scale * np.append(0, _EXPONENTIAL)
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return (values @ self._averaging).mean(axis=-1)
