@@ -2,7 +2,9 @@
 
 accuracy  error rates against plain NumPy, and a widening band against the resolved receiver
 coverage  how often two standard errors hold the true value
+positions the same, for figures from records
 speed     a curve to 5 % down to 1e-7, beside plain Monte Carlo with the product's sampler
+depth     the theory's fade depth, which assumes a distribution, against the simulated margin
 memory    the peak, against the number of realizations
 """
 
@@ -15,7 +17,7 @@ from unittest import mock
 
 import jax
 import numpy as np
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 from scipy.special import ndtr
 
 import uwbjax as uwb
@@ -77,17 +79,6 @@ def accuracy(count: int) -> None:
 def coverage(count: int) -> None:
     """Each truth comes from a route that draws nothing."""
 
-    def report(name: str, truth: np.ndarray, estimate: Callable[[int], uwb.link.Estimate]) -> None:
-        runs = [estimate(seed) for seed in range(count)]
-        value, error, bound = np.array(
-            [[r.value, r.standard_error, r.bound] for r in runs]
-        ).swapaxes(0, 1)
-        is_number, covers = np.isfinite(value), abs(value - truth) <= 2 * error
-        line = f"{name:44}{covers[is_number].mean():.1%} of {is_number.sum()} numbers"
-        if (is_bound := np.isfinite(bound)).any():
-            line += f"; {(truth <= bound)[is_bound].mean():.1%} of {is_bound.sum()} bounds hold"
-        print(line, "; by point:", np.round(covers.sum(0) / np.maximum(is_number.sum(0), 1), 2))
-
     def error_rates(
         channel: uwb.Channel, receiver: Rake | Resolved, snr_db: np.ndarray
     ) -> Callable[[int], uwb.link.Estimate]:
@@ -97,34 +88,67 @@ def coverage(count: int) -> None:
 
     snr_db = np.array([5.0, 10.0, 15.0, 20.0, 25.0])
     truth = uwb.theory.bit_error_probability(CM1, snr_db, 15.0)
-    report("CM1, resolved in 15 ns, to 6e-7", truth, error_rates(CM1, Resolved(15.0), snr_db))
+    _report(
+        "CM1, resolved in 15 ns, to 6e-7", truth, error_rates(CM1, Resolved(15.0), snr_db), count
+    )
 
     cm2, rake = uwb.preset("cm2").replace(phase="uniform"), Rake(4, 2.0, from_first_path=True)
     snr_db, options = np.array([10.0, 20.0, 30.0, 35.0]), {"from_first_path": True}
     truth = uwb.theory.rake_error_probability(cm2, snr_db, 4, 2.0, point_sets=256, **options)
-    report(f"complex CM2, 4 taps, to {truth[-1]:.0e}", truth, error_rates(cm2, rake, snr_db))
+    _report(
+        f"complex CM2, 4 taps, to {truth[-1]:.0e}", truth, error_rates(cm2, rake, snr_db), count
+    )
+
+
+def positions(count: int) -> None:
+    """The 3 strongest of 4 Rayleigh taps hold a sum of independent exponentials (Rényi)."""
+    means, rake = np.array([1, 1, 1, 3 / 4]) / 4, Rake(3, strongest=True)
 
     def campaign(seed: int) -> uwb.Measurements:
         power = np.random.default_rng(seed).exponential(size=(300, 4))
         return uwb.Measurements.from_power_delay(np.arange(4), power, position="record")
 
-    energy, snr_db = stats.gamma(3, scale=1 / 4), np.array([0.0, 5.0, 10.0, 15.0, 20.0])
-    truth = [
-        integrate.quad(lambda x, rho=rho: ndtr(-np.sqrt(rho * x)) * energy.pdf(x), 0, 20)[0]
-        for rho in 10 ** (snr_db / 10)
-    ]
-    count *= 10
-    report(
-        "300 positions, 3 of 4 Rayleigh taps",
-        np.array(truth),
-        lambda seed: uwb.link.bit_error_probability(campaign(seed), Rake(3), snr_db),
+    def error_rate(rho: float) -> float:
+        def craig(angle: float) -> float:
+            return 1 / np.prod(1 + rho * means / (2 * np.sin(angle) ** 2)) / np.pi
+
+        return integrate.quad(craig, 0, np.pi / 2)[0]
+
+    def margin(outage: float) -> float:
+        three, last = stats.gamma(3, scale=means[0]), stats.expon(scale=means[3])
+
+        def excess(x: float) -> float:
+            return integrate.quad(lambda y: three.cdf(x - y) * last.pdf(y), 0, x)[0] - outage
+
+        return 10 * np.log10(means.sum() / optimize.brentq(excess, 1e-3, 2))
+
+    snr_db, outage = np.array([0.0, 5.0, 10.0, 15.0, 20.0]), np.array([0.3, 0.1, 0.05])
+    _report(
+        "error rates from 300 positions",
+        np.array([error_rate(rho) for rho in 10 ** (snr_db / 10)]),
+        lambda seed: uwb.link.bit_error_probability(campaign(seed), rake, snr_db),
+        count,
     )
-    outage = np.array([0.3, 0.1, 0.05])
-    report(
+    _report(
         "their fade margin",
-        10 * np.log10(energy.mean() / energy.ppf(outage)),
-        lambda seed: uwb.link.fade_margin_db(campaign(seed), Rake(3), outage),
+        np.array([margin(each) for each in outage]),
+        lambda seed: uwb.link.fade_margin_db(campaign(seed), rake, outage),
+        count,
     )
+
+
+def _report(
+    name: str, truth: np.ndarray, estimate: Callable[[int], uwb.link.Estimate], count: int
+) -> None:
+    runs = [estimate(seed) for seed in range(count)]
+    value, error, bound = np.array([[r.value, r.standard_error, r.bound] for r in runs]).swapaxes(
+        0, 1
+    )
+    is_number, covers = np.isfinite(value), abs(value - truth) <= 2 * error
+    line = f"{name:44}{covers[is_number].mean():.1%} of {is_number.sum()} numbers"
+    if (is_bound := np.isfinite(bound)).any():
+        line += f"; {(truth <= bound)[is_bound].mean():.1%} of {is_bound.sum()} bounds hold"
+    print(line, "; by point:", np.round(covers.sum(0) / np.maximum(is_number.sum(0), 1), 2))
 
 
 def speed(_: int) -> None:
@@ -196,6 +220,20 @@ def _plain_rate(channel: uwb.Channel, receiver: MatchedFilter | Rake) -> float:
     return size / min(times)
 
 
+def depth(_: int) -> None:
+    print("CM1 at an outage of 1 % [dB]: simulated, gamma, lognormal")
+    for width in (0.02, 0.1, 0.5):
+        margin = uwb.link.fade_margin_db(CM1, MatchedFilter(width, 4.0), 0.01)
+        band = 4 - width / 2, 4 + width / 2
+        assumed = [
+            float(uwb.theory.fade_depth_db(CM1, 0.01, *band, distribution=name))
+            for name in ("gamma", "lognormal")
+        ]
+        print(
+            f"{width:5g} GHz {margin.value:.1f} ± {margin.standard_error:.1f}", np.round(assumed, 1)
+        )
+
+
 def memory(count: int) -> None:
     for cap in (count, 10 * count):
         tracemalloc.start()
@@ -209,8 +247,10 @@ def memory(count: int) -> None:
 
 PARTS = {
     "accuracy": (accuracy, 100_000),
-    "coverage": (coverage, 100),
+    "coverage": (coverage, 40),
+    "positions": (positions, 400),
     "speed": (speed, 0),
+    "depth": (depth, 0),
     "memory": (memory, 50_000),
 }
 
@@ -219,7 +259,9 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("part", choices=PARTS)
-    parser.add_argument("--count", type=int, help="realizations, or for coverage seeds")
+    parser.add_argument(
+        "--count", type=int, help="realizations, or for coverage and positions seeds"
+    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", uwb.UwbWarning)
     function, default = PARTS[arguments.part]
