@@ -7,7 +7,7 @@ import numpy as np
 from uwbjax.report.figure import panels
 from uwbjax.report.sheets import CurveTable, Row, add_caption, some
 
-_MOST_LINES = 10
+_MOST_LINES, _UNITS = 10, {"carrier": " GHz"}
 
 
 def plot_margins(folder: Path, sheet: CurveTable) -> None:
@@ -19,7 +19,8 @@ def plot_margins(folder: Path, sheet: CurveTable) -> None:
     across, lines = varied[0], dict[str, list[Row]]()
     for row in rows:
         others = [name for name in row if name != across and not name.startswith("fade_margin")]
-        lines.setdefault(", ".join(f"{name} {row[name]:g}" for name in others), []).append(row)
+        label = ", ".join(f"{name} {row[name]:g}{_UNITS.get(name, '')}" for name in others)
+        lines.setdefault(label, []).append(row)
     with panels(folder / "fade_margin.png") as (axes,):
         for label in some(list(lines), _MOST_LINES):
             names = across, "fade_margin_db", "fade_margin_db_standard_error"

@@ -29,6 +29,7 @@ _CASES = {
     MatchedFilter: {"bandwidth": "{} GHz wide", "carrier": "at {} GHz"},
     Rake: {"fingers": "{} fingers", "spacing": "{} ns apart"},
 }
+_STRONGEST = {"fingers": "the {} strongest taps", "spacing": "of {} ns"}
 
 
 def exact_windows(channel: Channel, config: Config) -> np.ndarray:
@@ -57,9 +58,10 @@ def estimated_rates(
     receivers = [settled(source, receiver) for receiver in _receivers(source, config)]
     answers = [evaluate(source, receiver, question, settings) for receiver in receivers]
     warn_of_bounds(answers, settings)
+    labels = _STRONGEST if config["strongest"] else _CASES[type(receivers[0])]
     cases = [
         Column(name, label, np.array([[getattr(receiver, name)] for receiver in receivers], float))
-        for name, label in _CASES[type(receivers[0])].items()
+        for name, label in labels.items()
     ]
     curve = Values(*map(np.stack, zip(*(each.curve for each in answers), strict=True)))
     solved = Values(*map(np.stack, zip(*(each.solved for each in answers), strict=True)))
