@@ -18,11 +18,11 @@ NATIVE_LOOPS ?= tests/simulate/backends/test_agreement.py
 
 .PHONY: run test system lint docs studies oldest newest colab
 
-run: .venv/installed  ## simulate a campaign, save it, and identify it from the file
-	$(BIN)/uwbjax simulate channel=set_e count=4000 frequency.start=0 frequency.stop=0.7958 \
-		frequency.points=500 hydra.run.dir=outputs/demo/campaign
-	$(BIN)/uwbjax identify outputs/demo/campaign/channels.nc channel=set_e truth=set_e \
-		hydra.run.dir=outputs/demo/identify
+run: .venv/installed  ## see a simulated room through a radio, save it, and identify it from the file
+	$(BIN)/uwbjax simulate channel=examples/room.yaml instrument=dw1000 count=400 \
+		hydra.run.dir=outputs/demo/campaign
+	$(BIN)/uwbjax identify outputs/demo/campaign/channels.nc data.device=dw1000 \
+		truth=examples/room.yaml hydra.run.dir=outputs/demo/identify
 
 test: .venv/installed
 	$(TEST_ENV) $(BIN)/pytest $(PARALLEL)

@@ -2,8 +2,6 @@
 
 import argparse
 import itertools
-import resource
-import time
 from collections import Counter
 from collections.abc import Iterator
 
@@ -130,18 +128,6 @@ def misfit(given: argparse.Namespace) -> None:
             )
 
 
-def cost(given: argparse.Namespace) -> None:
-    """Time and peak memory from a cold start, with nothing known; then for one more campaign."""
-    for label, values in zip(
-        ("cold", "warm"), campaigns("cm3", given.records[0], 2, given.seed), strict=True
-    ):
-        start = time.perf_counter()
-        uwb.identify(measured(values))
-        seconds = time.perf_counter() - start
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        print(f"{len(values)} records, {label}: {seconds:.0f} s, peak {peak / 2**20:.2f} GiB")
-
-
 def print_accuracy(name: str, results: list[Identification], laws: list[Clustered]) -> None:
     cells = [f"{name}, {len(results)} campaigns of {results[0].records}"]
     for parameter, symbol in SYMBOLS.items():
@@ -162,7 +148,7 @@ def _width(result: Identification, name: str) -> float:
 
 
 if __name__ == "__main__":
-    every = (verdicts, accuracy, unseen, by_eye, repeats, misfit, cost)
+    every = (verdicts, accuracy, unseen, by_eye, repeats, misfit)
     studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)

@@ -27,9 +27,12 @@ DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 # Inside a layer: a folder, and the folders beside it that it must not import.
 FORBIDDEN = {
     "fit/autocovariance": {"simulated_moments", "cluster_test"},
-    "fit/simulated_moments": {"autocovariance"},
+    "fit/cluster_test": {"simulated_moments", "autocovariance", "cluster_starts"},
+    "fit/forward_model": {"simulated_moments", "autocovariance", "cluster_test", "cluster_starts"},
+    "fit/simulated_moments": {"autocovariance", "cluster_starts"},
     "measured/conventions": {"readers", "schema", "loading", "conditioning"},
     "measured/pdp": {"readers", "schema", "loading", "conditioning", "repeats"},
+    "measured/radio": {"schema", "loading", "conditioning"},
     "measured/readers": {"schema", "conditioning"},
     "measured/repeats": {"readers", "schema", "loading", "conditioning"},
     "measured/schema": {"readers", "loading", "conditioning"},

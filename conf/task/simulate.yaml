@@ -13,6 +13,7 @@ output: auto
 format: nc  # nc (NetCDF), npz or mat
 lost_energy: 1.0e-4  # the most of the mean energy that the rays left out may hold
 
+instrument: null  # a preset or a file: write what it would record, on its own axis
 frequency:  # [GHz] an even grid, with both ends
   start: null
   stop: null

@@ -44,6 +44,19 @@ def test_responses_are_the_librarys_and_load_reads_them_back(run, suffix):
     np.testing.assert_array_equal(data.values, expected)
 
 
+@pytest.mark.parametrize(("form", "suffix"), [("complex", "nc"), ("power", "mat")])
+def test_an_instruments_records_are_those_of_observe(run, tmp_path, form, suffix):
+    radio = tmp_path / "radio.yaml"
+    axis = "{start: 3, step: 0.005, points: 201}"
+    radio.write_text(f"domain: frequency\naxis: {axis}\nform: {form}\nnoise: {{snr_db: 20}}\n")
+    result = run(*QUICK, f"instrument={radio}", "start=240", f"format={suffix}")
+    data = uwb.load(run.folder / result["file"])
+    expected = uwb.observe(KEY, CM1, uwb.load_instrument(radio), 270)
+    assert (data.domain, data.has_phase) == ("frequency", form == "complex")
+    np.testing.assert_allclose(data.axis, expected.axis)
+    np.testing.assert_array_equal(data.values, expected.values[240:])
+
+
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_paths_are_ragged(run, suffix):
     path = run.folder / run(*QUICK, f"format={suffix}")["file"]
@@ -133,6 +146,8 @@ def test_a_run_that_stops_leaves_no_file(run, monkeypatch, tmp_path):
         (("signal=doublet", "spacing=1"), "width [ns]"),
         (("signal=doublet", "spacing=1", "pulse_width=1"), "at most 0.6 ns"),
         (("signal=nowhere.npy", "spacing=1"), "neither a file nor"),
+        (("instrument=dw1000", "spacing=1"), "leave out spacing"),
+        (("instrument=dw100",), "Did you mean 'dw1000'"),
         (("channel.ray_rate=2e9",), "check their units"),
         (("channel.distance=3",), "takes no distance"),
         (("channel=null", "channel.bandwidth=3"), "needs a preset"),

@@ -14,7 +14,10 @@ import numpy as np
 from uwbjax import simulate
 from uwbjax.errors import UwbWarning, unknown
 from uwbjax.measured.pdp.metrics import Merit, figures_of_merit
+from uwbjax.measured.radio.file import instrument_mapping
+from uwbjax.measured.radio.observe import recorded_batches
 from uwbjax.model.channel import Channel
+from uwbjax.model.instrument import Instrument
 from uwbjax.model.mapping import to_mapping
 from uwbjax.provenance import FORMAT_VERSION
 from uwbjax.report import terminal
@@ -29,7 +32,7 @@ from uwbjax.report.array_files import (
 from uwbjax.simulate.outputs.paths import first_delays, packed_clusters, path_counts
 from uwbjax.tasks.common.channels import channel_of
 from uwbjax.tasks.common.runner import Config, Outcome, whole_number
-from uwbjax.tasks.common.simulate_keys import Order, order_of
+from uwbjax.tasks.common.simulate_keys import Order, instrument_of, order_of
 
 _PART_BYTES = 2**25
 _MERIT_UNITS = ("ns", "ns", "taps", "taps")
@@ -58,7 +61,9 @@ class _Run:
 
 def run(config: Config, folder: Path) -> Outcome:
     """Write `channels.nc`, `.npz` or `.mat` into `folder`."""
-    channel, order = channel_of(config["channel"]), order_of(config)
+    channel, instrument = channel_of(config["channel"]), instrument_of(config)
+    order = order_of(config)
+    output = order.name if instrument is None else "records"
     count = whole_number(config["count"], "count", low=1, high=2**32)
     start = whole_number(config["start"], "start", high=2**32 - count)
     merit_count = min(count, whole_number(config["merit"]["count"], "merit.count"))
@@ -67,8 +72,10 @@ def run(config: Config, folder: Path) -> Outcome:
     path = folder / f"channels.{config['format']}"
     path.unlink(missing_ok=True)  # an earlier run's file must not pass for this one's
     seed, lost_energy = int(config["seed"]), config["lost_energy"]
-    settings = {"output": order.name, "seed": seed, "start": start, "lost_energy": lost_energy}
+    settings = {"output": output, "seed": seed, "start": start, "lost_energy": lost_energy}
     settings |= {"carrier": config["carrier"]}
+    if instrument is not None:
+        settings["instrument"] = instrument_mapping(instrument)
     attributes: Attributes = {
         "uwbjax_format": FORMAT_VERSION,
         "uwbjax_channel": json.dumps(to_mapping(channel)),
@@ -76,18 +83,21 @@ def run(config: Config, folder: Path) -> Outcome:
     }
     with terminal.progress() as report:
         job = _Run(jax.random.key(seed), channel, count, start, lost_energy, report)
-        variables = _path_lists(job, path) if order.name == "paths" else _sampled(job, order, path)
+        if instrument is not None:
+            variables = _recorded(job, instrument)
+        else:
+            variables = _path_lists(job, path) if output == "paths" else _sampled(job, order, path)
         merit = _merit(replace(job, count=merit_count), config["merit"]["spacing"])
         write_arrays(path, variables, attributes)
-    if channel.frequency_gain is not None and order.name in ("paths", "taps", "ieee3a_taps"):
+    if channel.frequency_gain is not None and output in ("paths", "taps", "ieee3a_taps"):
         warnings.warn(
-            f"This channel's gain depends on frequency, and {order.name} hold its value at "
+            f"This channel's gain depends on frequency, and {output} hold its value at "
             f"{channel.frequency_gain.reference:g} GHz. For a band, ask for response, or for "
             "bandlimited_taps with a carrier.",
             UwbWarning,
             stacklevel=1,
         )
-    terminal.say(f"Wrote {count:,} realizations ({order.name}) to {path}")
+    terminal.say(f"Wrote {count:,} realizations ({output}) to {path}")
     if merit:
         rows = [(name, *merit[name].values()) for name in Merit._fields]
         terminal.table([f"over the first {merit_count:,}", "mean", "standard error", "unit"], rows)
@@ -112,6 +122,24 @@ def _sampled(job: _Run, order: Order, path: Path) -> list[Variable]:
         coordinate,
         Variable(name, {"realization": job.count} | coordinate.sizes, row.dtype, "1", parts),
     ]
+
+
+def _recorded(job: _Run, instrument: Instrument) -> list[Variable]:
+    """The records of `observe`, and their axis."""
+    name, unit = {"frequency": ("response", "GHz"), "delay": ("taps", "ns")}[instrument.domain]
+    coordinate = axis(instrument.domain, np.asarray(instrument.axis, float), unit)
+
+    def parts() -> Iterator[np.ndarray]:
+        done = 0
+        for batch in recorded_batches(job.key, job.channel, instrument, job.count, job.start):
+            job.report("Writing records", done / job.count)
+            done += len(batch)
+            yield batch
+
+    kind = np.dtype(complex if instrument.form == "complex" else float)
+    sizes = {"realization": job.count} | coordinate.sizes
+    name = "recorded_power" if instrument.form == "power" else name
+    return [coordinate, Variable(name, sizes, kind, "1", parts)]
 
 
 def _path_lists(job: _Run, path: Path) -> list[Variable]:

@@ -57,6 +57,16 @@ def test_a_room_is_distributed_as_plain_numpy_draws_it():
     assert least_p_value(ROOM.replace(diffuse_tail=uwb.DiffuseTail(0.25, 12.0, 2.0))) < 1e-3
 
 
+def test_the_tails_energy_varies_by_position_and_counts_in_the_mean():
+    varying = ROOM.replace(diffuse_tail=ROOM.diffuse_tail.replace(spread_db=4.0))
+    steady, paths = drawn(ROOM), drawn(varying)
+    is_tail = paths.mask & (paths.cluster < 0)
+    energy, without = (np.sum(abs(x.gain) ** 2 * is_tail, axis=1) for x in (paths, steady))
+    assert stats.kstest(10 * np.log10(energy / without), stats.norm(0, 4).cdf).pvalue > 1e-3
+    total = np.sum(abs(paths.gain) ** 2, axis=1)
+    assert total.mean() == pytest.approx(varying.mean_energy(), abs=4 * stats.sem(total))
+
+
 def test_each_part_follows_its_definition_and_leaves_the_clustered_rays():
     room, plain = drawn(ROOM), drawn(PLAIN)
     clustered = (room.cluster >= 0) & (np.arange(room.cluster.shape[1]) > 0)

@@ -59,9 +59,9 @@ def observe(key: Array, channel: Channel, instrument: Instrument, count: int) ->
 
 
 def recorded_batches(
-    key: Array, channel: Channel, instrument: Instrument, count: int
+    key: Array, channel: Channel, instrument: Instrument, count: int, start: int = 0
 ) -> Iterator[np.ndarray]:
-    """The values of `observe`, `BATCH` records at a time, in double precision."""
+    """The values of `observe` from record `start` on, a batch at a time, in double precision."""
     grid = grid_of(instrument, _period(channel, instrument))
     if not len(grid.offset):
         raise InputError(
@@ -69,12 +69,13 @@ def recorded_batches(
         )
     frequency = instrument.carrier + grid.center + grid.offset
     unit, instrument = _in_own_units(instrument)
-    for start in range(0, count, BATCH):
+    for first in range(start - start % BATCH, start + count, BATCH):
         responses = simulate.frequency_response(
-            key, channel, BATCH, frequency, lost_energy=_LOST_ENERGY, start=start
+            key, channel, BATCH, frequency, lost_energy=_LOST_ENERGY, start=first
         )
-        values = np.asarray(_record(key, np.uint32(start), instrument, grid, responses))
-        yield unit * values[: count - start].astype(np.result_type(values, float))
+        values = np.asarray(_record(key, np.uint32(first), instrument, grid, responses))
+        asked = values[max(start - first, 0) : start + count - first]
+        yield unit * asked.astype(np.result_type(values, float))
 
 
 def _period(channel: Channel, instrument: Instrument) -> int | None:

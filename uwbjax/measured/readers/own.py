@@ -27,14 +27,16 @@ def read(content: Arrays) -> Part | None:
         return arrays[name]
 
     notes = ("Read realizations that uwbjax simulated; each is its own position.",)
-    for name, domain in _AXES.items():
+    domains = _AXES | {"recorded_power": "frequency" if "frequency" in arrays else "delay"}
+    for name, domain in domains.items():
         if name in arrays:
             values, axis = np.atleast_2d(numbers(name, "iufc")), numbers(domain).ravel()
             if values.ndim != 2 or values.shape[1] != len(axis) or not values.size:
                 raise InputError(
                     f"{name!r}, {list(values.shape)}, does not fit {len(axis)} points."
                 )
-            return Records(values, axis.astype(float), domain, True, notes, np.arange(len(values)))
+            has_phase, position = name in _AXES, np.arange(len(values))
+            return Records(values, axis.astype(float), domain, has_phase, notes, position)
     if "path_delay" not in arrays:  # other results of uwbjax are read like anyone's arrays
         return None
     delay, gain = numbers("path_delay").ravel(), numbers("path_gain", "iufc").ravel()

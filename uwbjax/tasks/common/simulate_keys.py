@@ -12,7 +12,9 @@ import numpy as np
 from uwbjax import simulate
 from uwbjax.errors import InputError, UwbWarning, unknown
 from uwbjax.measured.loading.load import load
+from uwbjax.measured.radio.file import load_instrument
 from uwbjax.measured.wording import Caution
+from uwbjax.model.instrument import Instrument
 from uwbjax.simulate.outputs.pulses import SHAPES, pulse
 from uwbjax.tasks.common.runner import Config, whole_number
 
@@ -67,6 +69,22 @@ def order_of(config: Config) -> Order:
     return Order(
         name, partial(sampler, **given), given.get("frequency"), given.get("spacing"), inputs
     )
+
+
+def instrument_of(config: Config) -> Instrument | None:
+    """The instrument that `config` names, if any. It settles the axis and the output."""
+    if config["instrument"] is None:
+        return None
+    values = config | {"frequency": _grid(config["frequency"])}
+    unused = [key for key in _KEYS if values[key] is not None]
+    if config["output"] != "auto":
+        unused.append("output")
+    if unused:
+        raise InputError(
+            f"An instrument has its own axis and form of record, so leave out {unused[0]}, or "
+            "change it in the instrument's file."
+        )
+    return load_instrument(str(config["instrument"]))
 
 
 def _grid(keys: Any) -> np.ndarray | None:
