@@ -65,7 +65,9 @@ def identified(name: str, data: uwb.Measurements, given: argparse.Namespace) -> 
     print(f"{name}, {result.independent_records} positions: {result.verdict}", end="; ")
     print(f"fit p = {result.fit_p_value:.2g}; held-out AUC {result.resemblance.auc:.2f}; {kept}")
     for label, found in (result.parameters | result.statistics).items():
-        numbers = ["-" if x is None else f"{x:.3g}" for x in (found.estimate, found.low, found.high)]
+        numbers = [
+            "-" if x is None else f"{x:.3g}" for x in (found.estimate, found.low, found.high)
+        ]
         print("  {:28}{:>7} [{}, {}]".format(label, *numbers), flush=True)
     return result
 

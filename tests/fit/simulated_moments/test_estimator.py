@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import uwbjax as uwb
-from benchmarks.plain_channels import FIELD_BAND
+from benchmarks.plain_channels import FIELD_BAND, OFFICE, disturbed_campaign
 from uwbjax.fit.forward_model.features import features_of
-from uwbjax.fit.simulated_moments import cache
+from uwbjax.fit.simulated_moments import cache, estimator
 from uwbjax.measured.conditioning.campaign import condition
 from uwbjax.measured.loading.channel_file import read_channel
 
@@ -114,6 +114,37 @@ def test_the_command_gives_the_same_result_and_files_that_lead_on(field, result,
     assert run("spectral", f"channel={fitted}")["task"] == "spectral"
 
 
+def test_a_campaign_too_small_to_test_trains_nothing(field, monkeypatch):
+    monkeypatch.setattr(estimator, "emulator_for", lambda *given: pytest.fail("it trained"))
+    found = uwb.identify(field("cm1", 4), channel=FAMILY)
+    assert (found.verdict, found.model_fits) == ("inconclusive", None)
+    assert {found.parameters[name].status for name in TRUTH} == {"unidentified"}
+    assert "Too few positions: 4" in found.warnings[0]
+
+
+@pytest.mark.system
+def test_with_nothing_known_the_room_and_the_radio_are_told_apart():
+    names = "direct", "stretch", "echo", "dispersion"
+    values = disturbed_campaign(np.random.default_rng(0), OFFICE, 200, names)
+    found = uwb.identify(uwb.Measurements.from_frequency_response(FIELD_BAND, values))
+    kept = {name for name, part in found.parts.items() if part.kept}
+    assert (found.verdict, kept) == ("clusters", {"direct_path", "delay_scale_spread"})
+    assert found.channel.diffuse_tail is None
+    truths = {name: getattr(OFFICE, name) for name in TRUTH.keys() - {"ray_rate"}}
+    truths |= {"rice_factor_db": 0.0, "rice_spread_db": 4.0, "delay_scale_spread": 0.3}
+    for name, truth in truths.items():
+        bounds = found.parameters[name]
+        assert abs(bounds.estimate - truth) < bounds.high - bounds.low, name  # 4 standard errors
+    assert found.parameters["ray_decay"].high < 1.5 * found.parameters["ray_decay"].low
+
+    # The fitted pair gives a campaign that needs the same conditioning as the measured one.
+    again = uwb.observe(jax.random.key(0), found.channel, found.instrument, 200)
+    report = condition(again, uwb.Conditioning()).report
+    assert report["echoes"][0]["delay_ns"] == pytest.approx(5, abs=0.1)
+    assert report["group_delay_ns"] == pytest.approx(5, abs=0.5)
+    assert report["snr_db"] == pytest.approx(30, abs=1.5)
+
+
 @pytest.mark.study
 @pytest.mark.parametrize("name", ["set_a", "cm3"])
 def test_with_nothing_known_either_fading_law_is_allowed_for(field, name):
@@ -131,7 +162,8 @@ def test_with_nothing_known_either_fading_law_is_allowed_for(field, name):
 def test_the_warsaw_links_get_their_delay_spread_and_an_honest_verdict(shared):
     folder = shared / "data" / "warsaw-dw1000"
     found = uwb.identify(uwb.load([folder / name for name in ("los", "nlos", "ndp-nlos")]))
-    assert (found.records, found.independent_records, found.model_fits) == (288, 36, False)
+    assert (found.records, found.independent_records) == (288, 36)
+    assert found.resemblance.low < 0.6
     spreads = found.checks["median_rms_delay_spread_ns"]
     assert spreads["fitted"] == pytest.approx(spreads["measured"], rel=0.15)
 

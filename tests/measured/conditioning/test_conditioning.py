@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 import uwbjax as uwb
 from benchmarks.plain_channels import CLUSTERED, FIELD_BAND, UNCLUSTERED, field_campaign, responses
@@ -33,6 +34,40 @@ def test_a_flat_band_is_left_alone_and_a_common_shape_is_removed():
     assert shaped.report["common_shape_db"] == pytest.approx(20 * np.log10(1 / shape[0]), abs=1.5)
     assert np.median(np.abs(np.log((1 + shaped.profiles.power) / (1 + flat.profiles.power)))) < 0.02
     assert sweeps(VALUES * shape, flatten=False).report["common_shape_db"] == 0
+
+
+def test_a_common_echo_and_dispersion_go_into_the_instrument():
+    echo = 1 / (1 - 0.3 * np.exp(-2j * np.pi * 7.0 * FIELD_BAND))
+    antennas = echo * np.exp(-1j * np.pi * 4.0 * (FIELD_BAND - 4) ** 2)
+    plain, found = sweeps(VALUES), sweeps(VALUES * antennas)
+    assert (plain.report["echoes"], plain.report["group_delay_ns"]) == ([], 0)
+    assert found.report["echoes"][0]["delay_ns"] == pytest.approx(7.0, abs=0.1)
+    assert found.report["echoes"][0]["gain_db"] == pytest.approx(20 * np.log10(0.3), abs=1)
+    assert found.report["group_delay_ns"] == pytest.approx(4.0, abs=0.3)
+    response = found.instrument.response
+    estimate = 10 ** (response.gain_db / 20) * np.exp(1j * response.phase)
+    # Any common delay is the first paths', so the two are compared at their best lag.
+    overlap = np.abs(np.fft.fft(estimate * antennas.conj(), 2**14)).max()
+    assert overlap > 0.99 * np.linalg.norm(estimate) * np.linalg.norm(antennas)
+    assert found.spread == pytest.approx(plain.spread, rel=0.02)
+
+
+@pytest.mark.parametrize("time", [None, 50.0])
+def test_a_dc_blocks_tail_is_not_left_to_the_room(time):
+    """The block is a recursive filter here, and a notch in the product."""
+    law = CLUSTERED["cm1"]
+    clean = responses(np.random.default_rng(5), law, 60, np.arange(-256, 256) / 512)
+    taps = np.roll(np.fft.ifft(np.fft.ifftshift(clean, axes=1)), 100, axis=1)
+    noise = np.random.default_rng(6).normal(size=(*taps.shape, 2)) @ [1, 1j]
+
+    def conditioned(taps):
+        taps = taps + 5e-4 * np.linalg.norm(taps, axis=1, keepdims=True) * noise
+        data = uwb.Measurements.from_impulse_response(np.arange(512), taps, position="record")
+        return condition(data, uwb.Conditioning())
+
+    found = conditioned(signal.lfilter([1, -1], [1, -np.exp(-1 / time)], taps) if time else taps)
+    assert found.instrument.response.dc_block == (time and pytest.approx(time, rel=0.15))
+    assert found.spread == pytest.approx(conditioned(taps).spread, rel=0.03)
 
 
 def test_a_calibration_removes_an_antennas_ringing():

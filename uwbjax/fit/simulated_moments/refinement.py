@@ -21,6 +21,7 @@ from uwbjax.fit.simulated_moments.simulator import Simulator
 _CHANNELS = 384  # of a round
 _LAST_CHANNELS_PER_POSITION, _MOST_CHANNELS = 5, 4096
 _REMEMBERED = 3  # rounds
+_LACK_OF_FIT = 2  # the emulator's error at the posterior's edge, over what noise alone explains
 _SEARCHES = 5  # further rounds, where the model misfits and the emulator has had to guess
 _CLEAR_MISFIT = 0.5  # a discrepancy of this fraction of the campaign's own variance
 _LEAST_INDEPENDENT = 0.03  # of the correlated discrepancy, so that no fine detail rules a misfit
@@ -96,9 +97,11 @@ def fit_moments(
         # Recent rounds still help, but the first reaches too far for the head to follow.
         recent = designs[1:][-_REMEMBERED:] or designs
         inputs, means, records = (np.concatenate(part) for part in zip(*recent, strict=True))
-        emulator, error = fit.emulator.refitted(inputs, means, records, covariance)
-        predicted = emulator.basis(near) @ emulator.head
-        fit = Fit(emulator, covariance, error, fit.discrepancy, predicted, fit.parameters)
+        # Always from the trained head, or a round's noise would be learned once for each use.
+        local, error = emulator.refitted(inputs, means, records, covariance)
+        predicted = local.basis(near) @ local.head
+        error *= _LACK_OF_FIT
+        fit = Fit(local, covariance, error, fit.discrepancy, predicted, fit.parameters)
         return fit._replace(discrepancy=_discrepancy(fit, mean, positions))
 
     for most, fraction in ((6, 1 / 6), (25, 1 / 6), (math.inf, 1 / 8)):

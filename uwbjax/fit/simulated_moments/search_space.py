@@ -53,6 +53,11 @@ class Coordinate(NamedTuple):
     plateaus: tuple[tuple[float, float], ...] = ()
     part_of: str | None = None  # it has no effect while that coordinate is 0
 
+    def odds(self) -> float:
+        """That a strength is over 0."""
+        (_, absent), *others = self.plateaus
+        return (self.high + sum(length for _, length in others)) / absent
+
 
 class Prior(eqx.Module):
     """Uniform on the points in a box for which `normals` @ point is at most `limits`."""
@@ -206,9 +211,9 @@ def search_space(
     return SearchSpace(family, coordinates, _prior(coordinates, given), tail_rate)
 
 
-def optional(high: float) -> Coordinate:
-    """A strength that is as likely as not to be 0."""
-    return Coordinate(0, high, ((0, high),))
+def optional(high: float, odds: float = 1.0) -> Coordinate:
+    """A strength that may be 0, with these `odds` that it is not."""
+    return Coordinate(0, high, ((0, high / odds),))
 
 
 def _ranges(duration: float, resolution: float) -> dict[str, Coordinate]:
@@ -226,7 +231,9 @@ def _ranges(duration: float, resolution: float) -> dict[str, Coordinate]:
         "rice_factor_db": optional(2.6),  # up to 16.5 dB
         "rice_spread_db": Coordinate(0, 9 / _DB, part_of="rice_factor_db"),
         "delay_scale_spread": optional(0.6 / _STRETCH),
-        "tail_fraction": optional(1.45),  # up to 0.8
+        # Up to 0.8. A tail that decays like the clusters hardly shows, yet changes Λ and γ. It
+        # takes so little of the prior that at even odds the intervals would forget it.
+        "tail_fraction": optional(1.45, odds=8),
         "tail_decay": logarithmic(duration / 30, duration / 1.5)._replace(part_of="tail_fraction"),
         "tail_spread_db": Coordinate(0, 9 / _DB, ((0, 1.5),), part_of="tail_fraction"),
         "rise_depth": Coordinate(0, 2, ((0, 3.0), (2, 1.0))),

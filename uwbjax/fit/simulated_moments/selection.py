@@ -48,7 +48,9 @@ def select_model(space: SearchSpace, particles: np.ndarray) -> Selection:
     column = {name: index for index, name in enumerate(space.coordinates)}
     for part, (strength, *_) in PARTS.items():
         if strength in values:
-            probability = float(np.mean(values[strength] > 0))
+            present = np.mean(values[strength] > 0)
+            absent = (1 - present) * space.coordinates[strength].odds()
+            probability = float(present / (present + absent))
             parts[part] = Part(probability >= _NEEDED, probability)
             narrowed = prior.above if parts[part].kept else prior.held_at
             prior = narrowed(column[strength], 0.0)
