@@ -16,6 +16,7 @@ from uwbjax.numerics.runtime import devices
 KEY, CM1 = jax.random.key(17), uwb.preset("cm1")
 ROOM = uwb.preset("ieee4a_cm1").replace(
     direct_path=uwb.DirectPath(-2.0, 4.0),
+    early_reflection=uwb.EarlyReflection(-6.0, 3.0),
     diffuse_tail=uwb.DiffuseTail(0.25, 10.0, rate=2.0),
     delay_scale_spread=0.3,
 )

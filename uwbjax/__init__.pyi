@@ -27,6 +27,7 @@ from .model.instrument import Response as Response
 from .model.presets import preset as preset
 from .model.shapes import DiffuseTail as DiffuseTail
 from .model.shapes import DirectPath as DirectPath
+from .model.shapes import EarlyReflection as EarlyReflection
 from .model.shapes import FirstRay as FirstRay
 from .model.shapes import FrequencyGain as FrequencyGain
 from .model.shapes import Rise as Rise

@@ -20,6 +20,7 @@ SPARSE = uwb.Channel(0.1, 0.4, 5, 3, cluster_fading_db=3, ray_fading=uwb.Lognorm
 ONE_RAY = uwb.Channel(0, 0, 1, 1)
 ROOM = uwb.preset("cm2").replace(
     direct_path=uwb.DirectPath(-6.0, 4.0),
+    early_reflection=uwb.EarlyReflection(-6.0, 3.0),
     diffuse_tail=uwb.DiffuseTail(0.2, 9.0, 1.0, spread_db=5.0),
     delay_scale_spread=0.3,
 )

@@ -177,6 +177,7 @@ def test_another_law_or_a_nan_is_refused(name):
     others = {
         "horizon": 10,
         "direct_path": uwb.DirectPath(3.0),
+        "early_reflection": uwb.EarlyReflection(-6.0, 3.0),
         "diffuse_tail": uwb.DiffuseTail(0.2, 30.0),
         "delay_scale_spread": 0.3,
     }

@@ -88,9 +88,9 @@ def identify(
         free: the parameters to fit; the channel's own values of them are not used. With a
             channel, simulation fits Λ, λ, Γ and γ by default, and the closed form Λ and γ.
             Without one it also fits the fading, and a direct path (`rice_factor_db`,
-            `rice_spread_db`), `delay_scale_spread`, a diffuse tail (`tail_fraction`, `tail_decay`,
-            `tail_spread_db`) and a soft onset (`rise_depth`, `rise_time`), each of which it keeps
-            only if the data need it.
+            `rice_spread_db`), an early reflection (`reflection_db`, `reflection_delay`),
+            `delay_scale_spread`, a diffuse tail (`tail_fraction`, `tail_decay`, `tail_spread_db`)
+            and a soft onset (`rise_depth`, `rise_time`), each kept only if the data need it.
         seed: of the simulations.
         by: a label of the records, such as "folder". Each of its groups is also fitted apart.
         conditioning: overrides of how simulation prepares the records.

@@ -146,8 +146,8 @@ class Identification:
         instrument: the radio, as estimated. With `channel`, `observe` gives records like the
             campaign's. The closed-form methods take the radio to be ideal.
         parameters: an `Estimate` of each of the channel's parameters, by name.
-        parts: a `Part` for each of "direct_path", "delay_scale_spread", "diffuse_tail" and "rise"
-            that was open to the fit; None if there was no fit by simulation.
+        parts: a `Part` for each of "direct_path", "early_reflection", "delay_scale_spread",
+            "diffuse_tail" and "rise" that was open to the fit; None without a fit by simulation.
         resemblance: the size of the misfit, as a `Resemblance`; None likewise.
         statistics: the figures that need no clusters, such as "rms_delay_spread_ns". Each has an
             `estimate`, `low` and `high`, and the `reason` for any that is None.

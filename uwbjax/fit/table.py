@@ -42,6 +42,8 @@ PARAMETER_ROWS = {
     "ray_fading_db": "ray_fading_db",
     "rice_factor_db": "direct_path_db",
     "rice_spread_db": "direct_path_std_db",
+    "reflection_db": "reflection_db",
+    "reflection_delay": "reflection_delay",
     "delay_scale_spread": "delay_scale_spread",
     "tail_fraction": "tail_fraction",
     "tail_decay": "tail_decay",

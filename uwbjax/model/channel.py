@@ -12,7 +12,14 @@ from uwbjax.errors import InputError, unknown
 from uwbjax.model.arrivals import Arrivals, Poisson
 from uwbjax.model.fading import Fading, Lognormal, Rayleigh, Shadowed
 from uwbjax.model.parameters import Number, Parameters, is_traced, number
-from uwbjax.model.shapes import DiffuseTail, DirectPath, FirstRay, FrequencyGain, Rise
+from uwbjax.model.shapes import (
+    DiffuseTail,
+    DirectPath,
+    EarlyReflection,
+    FirstRay,
+    FrequencyGain,
+    Rise,
+)
 from uwbjax.numerics.runtime.settings import standard_promotion
 
 PHASES = ("sign", "uniform")
@@ -29,7 +36,7 @@ class Channel(Parameters):
     A channel is a frozen pytree whose numbers are leaves, so `jit`, `vmap` and `grad` pass through
     it. Each number is a scalar; the theory also broadcasts over arrays of them. The arguments from
     `ray_arrivals` on are given by keyword: the later IEEE models need those up to `fixed_energy`,
-    and measured rooms the last three.
+    and measured rooms the last four.
 
     Args:
         cluster_rate: Λ, the cluster arrival rate [1/ns]; may be 0.
@@ -51,6 +58,7 @@ class Channel(Parameters):
         horizon: only paths with T < horizon·Γ and t < horizon·γ exist, and at least one does.
         fixed_energy: each realization is scaled to the energy `power` before shadowing.
         direct_path: a path at the first cluster's delay, whose Rice factor varies by realization.
+        early_reflection: a specular path a few ns after the first, such as the floor's.
         diffuse_tail: dense Rayleigh rays under one exponential, beside the clusters.
         delay_scale_spread: all delays of a realization are stretched by one lognormal factor of
             median 1. This is the standard deviation of its logarithm [nepers].
@@ -86,6 +94,7 @@ class Channel(Parameters):
     horizon: Number | None = number("decay times", positive=True, default=None)
     fixed_energy: bool = eqx.field(static=True, default=False)
     direct_path: DirectPath | None = None
+    early_reflection: EarlyReflection | None = None
     diffuse_tail: DiffuseTail | None = None
     delay_scale_spread: Number | None = number("nepers", high=1.0, default=None)
 
@@ -148,6 +157,8 @@ class Channel(Parameters):
             energy = energy + special * first * (self.first_ray.power - 1)
         if self.diffuse_tail is not None:
             energy = energy * (1 + self.diffuse_tail.mean_ratio())
+        if self.early_reflection is not None:
+            energy = energy * (1 + self.early_reflection.ratio())
         if self.direct_path is not None:
             energy = energy * (1 + self.direct_path.mean_rice_factor())
         return self.power * energy
@@ -198,6 +209,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "frequency_gain": ((FrequencyGain, type(None)), "a FrequencyGain or None"),
     "rise": ((Rise, type(None)), "a Rise or None"),
     "direct_path": ((DirectPath, type(None)), "a DirectPath or None"),
+    "early_reflection": ((EarlyReflection, type(None)), "an EarlyReflection or None"),
     "diffuse_tail": ((DiffuseTail, type(None)), "a DiffuseTail or None"),
 }
 

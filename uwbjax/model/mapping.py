@@ -30,6 +30,7 @@ _SHAPES: dict[str, type[Parameters]] = {
     "frequency_gain": shapes.FrequencyGain,
     "rise": shapes.Rise,
     "direct_path": shapes.DirectPath,
+    "early_reflection": shapes.EarlyReflection,
     "diffuse_tail": shapes.DiffuseTail,
 }
 _LAW_NAMES = {law: name for name, law in (_FADING_LAWS | _ARRIVAL_LAWS).items()}

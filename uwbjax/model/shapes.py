@@ -78,6 +78,32 @@ class DirectPath(Parameters):
         return math.e ** (NEPERS_PER_DB * self.rice_factor_db + spread**2 / 2)
 
 
+class EarlyReflection(Parameters):
+    """A specular path soon after the first, such as the floor's. It does not fade.
+
+    Its power is a fixed ratio to the energy of the realization's clusters and diffuse tail. Over
+    realizations, its delay after the first cluster's is lognormal.
+
+    Args:
+        power_db: that ratio [dB].
+        delay: the median of that delay [ns].
+        delay_spread: standard deviation of the delay's logarithm [nepers].
+
+    Example:
+        >>> floor = uwb.EarlyReflection(power_db=-10.0, delay=4.0)
+        >>> round(uwb.preset("cm1").replace(early_reflection=floor).mean_energy(), 6)
+        1.1
+    """
+
+    power_db: Number = number("dB", low=-100.0, high=100.0)
+    delay: Number = number("ns", positive=True)
+    delay_spread: Number = number("nepers", high=1.0, default=0.2)
+
+    def ratio(self) -> Number:
+        """Of its power to the clusters' and the tail's energy, linear."""
+        return 10 ** (self.power_db / 10)
+
+
 class DiffuseTail(Parameters):
     """Dense multipath: Poisson rays with Rayleigh fading, from the first cluster's delay on.
 

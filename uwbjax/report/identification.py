@@ -15,6 +15,7 @@ from uwbjax.report.table_rows import ROWS, cell_text, interval_text, rounded
 HEADER = ("Parameter", "Estimate", "95 % interval", "Status")
 PARTS = {
     "direct_path": "a direct path",
+    "early_reflection": "an early reflection",
     "delay_scale_spread": "a delay scale that varies by position",
     "diffuse_tail": "a diffuse tail",
     "rise": "a soft onset of each cluster",

@@ -14,7 +14,7 @@ from uwbjax.report.terminal import printable
 
 NOT_MEASURABLE = "not measurable"
 # The first row of each part that a fit may not need.
-_PARTS = ("direct_path_db", "rise_depth", "tail_fraction", "delay_scale_spread")
+_PARTS = ("direct_path_db", "reflection_db", "rise_depth", "tail_fraction", "delay_scale_spread")
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",

@@ -32,6 +32,8 @@ ROWS = {
     "ray_fading_db": RowLabel("Ray fading, lognormal part", "dB", "σr", r"\sigma_r"),
     "direct_path_db": RowLabel("Direct path over all others, mean", "dB"),
     "direct_path_std_db": RowLabel("Direct path, standard deviation", "dB"),
+    "reflection_db": RowLabel("Early reflection over clusters and tail", "dB"),
+    "reflection_delay": RowLabel("Early reflection, median delay", "ns"),
     "rise_depth": RowLabel("Soft onset, depth", "", "χ", r"\chi"),
     "rise_time": RowLabel("Soft onset, rise time", "ns", "γrise", r"\gamma_\mathrm{rise}"),
     "tail_fraction": RowLabel("Diffuse tail, median fraction of energy"),

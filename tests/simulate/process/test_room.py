@@ -17,7 +17,11 @@ PARTS = {
     "delay_scale_spread": 0.3,
 }
 ROOM = PLAIN.replace(**PARTS)
-EXTENDED = uwb.preset("ieee4a_cm1").replace(shadowing_db=0.0, fixed_energy=True, **PARTS)
+FLOOR = uwb.EarlyReflection(-7.0, 4.0)
+REFLECTING = ROOM.replace(early_reflection=FLOOR, delay_scale_spread=None)
+EXTENDED = uwb.preset("ieee4a_cm1").replace(
+    shadowing_db=0.0, fixed_energy=True, early_reflection=FLOOR, **PARTS
+)
 
 
 def drawn(channel, count=COUNT):
@@ -57,6 +61,22 @@ def test_a_room_is_distributed_as_plain_numpy_draws_it():
     assert least_p_value(ROOM.replace(diffuse_tail=uwb.DiffuseTail(0.25, 12.0, 2.0))) < 1e-3
 
 
+def test_an_early_reflection_follows_its_definition_and_leaves_the_other_rays():
+    paths = drawn(REFLECTING)
+    steady = drawn(REFLECTING.replace(early_reflection=None))
+    power = abs(paths.gain) ** 2
+    later, before = paths.gain[:, 2:][paths.mask[:, 2:]], steady.gain[:, 1:][steady.mask[:, 1:]]
+    np.testing.assert_allclose(later, before, atol=1e-5)
+    np.testing.assert_allclose(power[:, 1], 10**-0.7 * power[:, 2:].sum(axis=1), rtol=1e-4)
+    np.testing.assert_allclose(power[:, 0], (1 + 10**-0.7) * abs(steady.gain[:, 0]) ** 2, rtol=1e-4)
+    lag = np.log(paths.delay[:, 1] - paths.delay[:, 0])
+    assert stats.kstest(lag, stats.norm(np.log(4), 0.2).cdf).pvalue > 1e-3
+    turns = np.angle(paths.gain[:, 1] / paths.gain[:, 0]) / (2 * np.pi) % 1
+    assert stats.kstest(turns, "uniform").pvalue > 1e-3
+    total = power.sum(axis=1)
+    assert total.mean() == pytest.approx(REFLECTING.mean_energy(), abs=4 * float(stats.sem(total)))
+
+
 def test_the_tails_energy_varies_by_position_and_counts_in_the_mean():
     varying = ROOM.replace(diffuse_tail=ROOM.diffuse_tail.replace(spread_db=4.0))
     steady, paths = drawn(ROOM), drawn(varying)
@@ -64,7 +84,7 @@ def test_the_tails_energy_varies_by_position_and_counts_in_the_mean():
     energy, without = (np.sum(abs(x.gain) ** 2 * is_tail, axis=1) for x in (paths, steady))
     assert stats.kstest(10 * np.log10(energy / without), stats.norm(0, 4).cdf).pvalue > 1e-3
     total = np.sum(abs(paths.gain) ** 2, axis=1)
-    assert total.mean() == pytest.approx(varying.mean_energy(), abs=4 * stats.sem(total))
+    assert total.mean() == pytest.approx(varying.mean_energy(), abs=4 * float(stats.sem(total)))
 
 
 def test_each_part_follows_its_definition_and_leaves_the_clustered_rays():

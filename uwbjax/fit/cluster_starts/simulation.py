@@ -115,6 +115,10 @@ def _draw_rays(
         mean, variance = mean + diffuse, variance + diffuse**2 / _column(tail.rate * step)
     rays = rng.poisson(mean * (mean / variance)).astype(np.float32)
     others = variance / mean * _faded_sum(rng, rays, fading_variance)
+    if (reflection := channel.early_reflection) is not None:
+        lag = rng.lognormal(np.log(reflection.delay / step), reflection.delay_spread)
+        is_there = np.arange(opening.shape[1]) == _column(lag.round())
+        opening += is_there * _column(reflection.ratio() * (opening + others).sum(axis=1))
     if (direct := channel.direct_path) is not None:
         rice_db = rng.normal(direct.rice_factor_db, direct.rice_spread_db, len(step))
         opening[:, 0] += 10 ** (rice_db / 10) * (opening + others).sum(axis=1)

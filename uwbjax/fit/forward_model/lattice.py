@@ -24,7 +24,7 @@ from uwbjax.numerics.sampling.loops import computed_once
 from uwbjax.numerics.sampling.random import Counter
 from uwbjax.numerics.sampling.turns import cos_sin
 
-_STRETCH, _CLUSTERS, _COUNTS, _RAY, _GAUSSIAN, _DIRECT, _TAIL = range(7)
+_STRETCH, _CLUSTERS, _COUNTS, _RAY, _GAUSSIAN, _DIRECT, _TAIL, _REFLECTION = range(8)
 _TINY = 1e-15  # a power far under any floor, whose square float32 still holds
 _WEIBULL_EXPONENTS = np.linspace(0, 4, 401)
 
@@ -49,6 +49,7 @@ class LatticeChannel(NamedTuple):
     stretch: Number  # [nepers]
     rice_factor: Number  # its median, linear
     rice_deviation: Number  # [nepers]
+    reflection: tuple[Number, Number, Number]  # its ratio, median delay and deviation [nepers]
     tail_ratio: Number  # of its energy to the clusters'
     tail_deviation: Number  # [nepers] of that ratio
     tail_decay: Number
@@ -75,7 +76,7 @@ def on_lattice(channel: Channel, cell: float) -> LatticeChannel:
     if first is not None:
         own = _ray_fading(first.fading or channel.ray_fading)
         first_ray = first.power, own, float(first.every_cluster)
-    stretch = channel.delay_scale_spread
+    stretch, early = channel.delay_scale_spread, channel.early_reflection
     return LatticeChannel(
         channel.cluster_rate * cell,
         channel.ray_rate * cell,
@@ -86,6 +87,9 @@ def on_lattice(channel: Channel, cell: float) -> LatticeChannel:
         0.0 if stretch is None else stretch,
         0.0 if direct is None else 10 ** (direct.rice_factor_db / 10),
         0.0 if direct is None else NEPERS_PER_DB * direct.rice_spread_db,
+        (0.0, 1.0, 0.0)
+        if early is None
+        else (early.ratio(), early.delay / cell, early.delay_spread),
         0.0 if tail is None else tail.fraction / (1 - tail.fraction),
         0.0 if tail is None else NEPERS_PER_DB * tail.spread_db,
         1.0 if tail is None else tail.decay / cell,
@@ -115,10 +119,15 @@ def draw_gains(
         opaque, lambda: _gains(each, channel, clusters, power, squares, opaque)
     )
 
+    # The other gains' phases are uniform, so those of the specular paths need not be.
+    energy = _sum_of_cells(real**2 + imag**2)
+    ratio, lag, deviation = channel.reflection
+    bits = rows.fold_in(_REFLECTION).bits()
+    cell = jnp.round(lag * stretch * exp(deviation * random.normal(bits)))
+    imag = imag + jnp.where(delay == cell, jnp.sqrt(ratio * energy), 0)
     bits = rows.fold_in(_DIRECT).bits()
     rice_factor = channel.rice_factor * exp(channel.rice_deviation * random.normal(bits))
-    direct = jnp.sqrt(rice_factor * _sum_of_cells(real**2 + imag**2))
-    real = real + jnp.where(delay == 0, direct, 0)  # the other gains' phases are uniform anyway
+    real = real + jnp.where(delay == 0, jnp.sqrt(rice_factor * (1 + ratio) * energy), 0)
     return lax.complex(real.T, imag.T), Clusters(clusters.starts.T, clusters.power.T)
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from uwbjax.fit.confidence import WIDEST_RATIO
-from uwbjax.fit.multistart import RATES_AND_DECAYS
 from uwbjax.fit.result import Estimate
 from uwbjax.fit.simulated_moments.search_space import (
     NAMES,
     PARTS,
+    SCALES,
     SearchSpace,
     in_own_units,
     parameters_of,
@@ -19,7 +19,6 @@ from uwbjax.model.channel import Channel
 _TAILS = [0.025, 0.975]
 # Relative. No number of positions removes what the lattice and the emulator get wrong.
 _SYSTEMATIC = {"cluster_rate": 0.04, "ray_rate": 0.04, "cluster_decay": 0.015, "ray_decay": 0.02}
-_SCALES = (*RATES_AND_DECAYS, "tail_decay", "rise_time")  # their coordinates are logarithms
 _AT_EDGE = 0.05  # an end this near the search's, as a fraction of the interval, bounds nothing
 UNIDENTIFIED = Estimate(None, None, None, "unidentified")
 
@@ -58,14 +57,14 @@ def _estimate(space: SearchSpace, name: str, point: np.ndarray, particles: np.nd
     # A few particles at an edge are the tail of the posterior; many mean that it goes on beyond.
     room = space.prior.room(particles, list(space.coordinates).index(name))
     is_open = np.quantile(room, 0.025, axis=0) < _AT_EDGE * (high - low)
-    is_open[0] &= name in _SCALES  # a spread of 0 dB is a value like any other
+    is_open[0] &= name in SCALES  # a spread of 0 dB is a value like any other
     is_open[1] &= name != "rise_depth"  # and so is a full rise
     ends = np.array([low, high])
-    if name not in _SCALES:
+    if name not in SCALES:
         ends = ends.clip(*space.coordinates[name][:2])
     bounds = [
         None if is_open[side] else float(in_own_units(name, end)) for side, end in enumerate(ends)
     ]
-    if is_open.any() or (name in _SCALES and high - low > math.log(WIDEST_RATIO)):
+    if is_open.any() or (name in SCALES and high - low > math.log(WIDEST_RATIO)):
         return Estimate(None, bounds[0], bounds[1], "unidentified")
     return Estimate(float(in_own_units(name, best)), bounds[0], bounds[1], "fitted")

@@ -20,15 +20,18 @@ from uwbjax.measured.conditioning.receiver import Receiver
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Lognormal, Nakagami, Shadowed
 from uwbjax.model.parameters import Number
-from uwbjax.model.shapes import DiffuseTail, DirectPath, Rise
+from uwbjax.model.shapes import DiffuseTail, DirectPath, EarlyReflection, Rise
 
 # Each part of a room, by its field of `Channel`, with its parameters. The first is its strength.
 PARTS = {
     "direct_path": ("rice_factor_db", "rice_spread_db"),
+    "early_reflection": ("reflection_db", "reflection_delay"),
     "delay_scale_spread": ("delay_scale_spread",),
     "diffuse_tail": ("tail_fraction", "tail_decay", "tail_spread_db"),
     "rise": ("rise_depth", "rise_time"),
 }
+# The parameters whose coordinates are logarithms.
+SCALES = (*RATES_AND_DECAYS, "tail_decay", "rise_time", "reflection_delay")
 CLUSTER_NAMES = (*RATES_AND_DECAYS, "cluster_fading_db", "ray_fading_db")
 NAMES = (*CLUSTER_NAMES, *(name for names in PARTS.values() for name in names))
 # 1/√m of a Nakagami factor of the rays' power: 0 for lognormal rays, and 1 for Rayleigh ones.
@@ -152,6 +155,10 @@ class SearchSpace(NamedTuple):
         given = parameters_of(family) | found
         if found.keys() & set(PARTS["direct_path"]):
             changes["direct_path"] = DirectPath(given["rice_factor_db"], given["rice_spread_db"])
+        if found.keys() & set(PARTS["early_reflection"]):
+            own = family.early_reflection or EarlyReflection(0.0, 1.0)
+            power_db, delay = (given[name] for name in PARTS["early_reflection"])
+            changes["early_reflection"] = own.replace(power_db=power_db, delay=delay)
         if found.keys() & set(PARTS["diffuse_tail"]):
             rate = family.diffuse_tail.rate if family.diffuse_tail else self.tail_rate
             fraction, decay, spread_db = (given[name] for name in PARTS["diffuse_tail"])
@@ -163,11 +170,13 @@ class SearchSpace(NamedTuple):
 
 def in_own_units(name: str, value: Number) -> Number:
     """A parameter, from its coordinate's value."""
-    if name in (*RATES_AND_DECAYS, "tail_decay", "rise_time"):
+    if name in SCALES:
         return np.exp(value)
     # A part's strength is the inverse sinh of its amplitude: linear when weak, then logarithmic.
     if name == "rice_factor_db":
         return 20 * np.log10(np.maximum(np.sinh(value), 1e-5))
+    if name == "reflection_db":
+        return 20 * np.log10(np.maximum(value / 2, 1e-5))
     if name == "tail_fraction":
         return np.tanh(value) ** 2
     if name == "rise_depth":
@@ -183,6 +192,8 @@ def parameters_of(channel: Channel) -> dict[str, Number]:
     found["ray_fading_db"] = getattr(channel.ray_fading, "db", None)
     if (direct := channel.direct_path) is not None:
         found |= {"rice_factor_db": direct.rice_factor_db, "rice_spread_db": direct.rice_spread_db}
+    if (reflection := channel.early_reflection) is not None:
+        found |= {"reflection_db": reflection.power_db, "reflection_delay": reflection.delay}
     if (tail := channel.diffuse_tail) is not None:
         found |= {"tail_fraction": tail.fraction, "tail_decay": tail.decay}
         found["tail_spread_db"] = tail.spread_db
@@ -230,6 +241,10 @@ def _ranges(duration: float, resolution: float) -> dict[str, Coordinate]:
         RAY_SHAPE: Coordinate(0, 2**0.5, ((0, 1.0), (1, 1.5))),
         "rice_factor_db": optional(2.6),  # up to 16.5 dB
         "rice_spread_db": Coordinate(0, 9 / _DB, part_of="rice_factor_db"),
+        "reflection_db": optional(1.5),  # up to -2.5 dB
+        "reflection_delay": logarithmic(resolution, 4 * resolution)._replace(
+            part_of="reflection_db"
+        ),
         "delay_scale_spread": optional(0.6 / _STRETCH),
         # Up to 0.8. A tail that decays like the clusters hardly shows, yet changes Λ and γ. It
         # takes so little of the prior that at even odds the intervals would forget it.

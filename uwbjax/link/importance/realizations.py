@@ -27,7 +27,7 @@ from uwbjax.model.fading import Fading, Lognormal, Nakagami, RandomNakagami, Ray
 from uwbjax.model.parameters import NEPERS_PER_DB
 
 # These tie a path's power to all the others, so that paths outside the window count too.
-_COUPLING = {"fixed_energy", "direct_path", "diffuse_tail"}
+_COUPLING = {"fixed_energy", "direct_path", "early_reflection", "diffuse_tail"}
 COVERED = _COUPLING | {
     *("ray_arrivals", "first_ray", "frequency_gain", "rise", "cluster_count"),
     *("ray_decay_slope", "horizon", "delay_scale_spread"),
@@ -96,13 +96,7 @@ class Realizations:
         self.row = slot // CLASSES
         self.ends = np.cumsum([len(group.delay) for group in groups])
         delay = (delay + opening[self.row]) * stretch[self.row]
-        if (tail := channel.diffuse_tail) is not None:
-            factor = lognormal(variates, "tail energy", CLASSES * rows, tail.spread_db)
-            self.tail_ratio = tail.mean_ratio() * factor
-        if channel.direct_path is not None:
-            spread = channel.direct_path.rice_spread_db
-            factor = lognormal(variates, "rice factor", CLASSES * rows, spread)
-            self.rice_factor = channel.direct_path.mean_rice_factor() * factor
+        self.energy_ratios = self._energy_ratios(CLASSES * rows)
 
         names = [RAY_FADING, *(f"{RAY_FADING} {k}" for k in range(1, len(fadings)))]
         drawn = [variates.draw(n, f.slot, f.shape) for n, f in zip(names, fadings, strict=True)]
@@ -124,7 +118,7 @@ class Realizations:
         return ratios if self.pivots is None else ratios + self.pivots.log_ratios(proposals, rows)
 
     def _groups(self, first: np.ndarray, reach: np.ndarray) -> list[tuple[Rays, OwnFading]]:
-        """Ordinary rays; any first rays of their own fading; the diffuse tail; the direct path."""
+        """Ordinary rays; any first rays of their own fading; the tail; the specular paths."""
         channel, variates = self.channel, self.variates
         rays, is_special = clustered_rays(channel, self.receiver, variates, first, reach)
         groups = [(rays, channel.ray_fading)]
@@ -136,10 +130,27 @@ class Realizations:
         self.clustered_groups = len(groups)
         if channel.diffuse_tail is not None:
             groups.append((diffuse_rays(channel, self.receiver, variates), Rayleigh()))
+        ones, slot = np.ones(variates.rows), CLASSES * np.arange(variates.rows)
+        if (reflection := channel.early_reflection) is not None:
+            normal = variates.normal("reflection delay", slot)
+            delay = reflection.delay * np.exp(reflection.delay_spread * normal)
+            groups.append((Rays(delay, ones, slot), Lognormal(0.0)))
         if channel.direct_path is not None:
-            rows = np.arange(variates.rows)
-            groups.append((Rays(0.0 * rows, np.ones(len(rows)), CLASSES * rows), Lognormal(0.0)))
+            groups.append((Rays(0 * ones, ones, slot), Lognormal(0.0)))
         return [self._faded(*group, f"{RAY_FADING} {k}") for k, group in enumerate(groups)]
+
+    def _energy_ratios(self, slot: np.ndarray) -> list[np.ndarray]:
+        """[rows] for each group after the clustered ones: its energy over that of all before."""
+        channel, variates, ratios = self.channel, self.variates, []
+        if (tail := channel.diffuse_tail) is not None:
+            factor = lognormal(variates, "tail energy", slot, tail.spread_db)
+            ratios.append(tail.mean_ratio() * factor)
+        if channel.early_reflection is not None:
+            ratios.append(np.asarray(channel.early_reflection.ratio()))
+        if (direct := channel.direct_path) is not None:
+            factor = lognormal(variates, "rice factor", slot, direct.rice_spread_db)
+            ratios.append(direct.mean_rice_factor() * factor)
+        return ratios
 
     def _faded(self, rays: Rays, fading: Fading, name: str) -> tuple[Rays, OwnFading]:
         """The rays with any outer factor of their fading drawn, and the fading that is left."""
@@ -183,11 +194,9 @@ class Realizations:
             faded = power[:stop] * squared_magnitude(unit[:stop])
             return np.bincount(self.row[:stop], faded, self.variates.rows)
 
-        if channel.diffuse_tail is not None:
-            start, stop = self.ends[self.clustered_groups - 1 : self.clustered_groups + 1]
-            power[start:stop] *= (self.tail_ratio * energy(start))[self.row[start:stop]]
-        if channel.direct_path is not None:
-            power[self.ends[-2] :] = self.rice_factor * energy(self.ends[-2])
+        for group, ratio in enumerate(self.energy_ratios, start=self.clustered_groups):
+            start, stop = self.ends[group - 1 : group + 1]
+            power[start:stop] *= (ratio * energy(start))[self.row[start:stop]]
         if channel.fixed_energy:
             power /= np.maximum(energy(len(power)), 1e-300)[self.row]
         return np.sqrt(channel.power * power)

@@ -33,6 +33,8 @@ def flag_rates(channel: Channel) -> Channel:
     names = [*_RATES, "delay_scale_spread"]
     if channel.diffuse_tail is not None:
         names.append("diffuse_tail.rate")
+    if channel.early_reflection is not None:
+        names += ["early_reflection.delay", "early_reflection.delay_spread"]
     return _flag(channel, names, reason)
 
 

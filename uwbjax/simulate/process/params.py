@@ -16,7 +16,7 @@ from uwbjax.simulate.process.truncation import STEPS, Truncation, is_gap_by_gap
 
 # The uses of random numbers. Their order fixes a seed's realizations, so a new one goes last.
 ARRIVAL, FADING, SHADOWING, COUNT, GAPS, RAYS, PHASES, FIRST_RAY = range(8)
-TAIL, TAIL_COUNT, DIRECT, DELAY_SCALE, TAIL_ENERGY = range(8, 13)
+TAIL, TAIL_COUNT, DIRECT, DELAY_SCALE, TAIL_ENERGY, REFLECTION = range(8, 14)
 
 _SMALLEST_TABLE = 256
 _FEWEST_LAGS = 16

@@ -1,4 +1,4 @@
-"""What measured rooms add to the clusters: a direct path, a diffuse tail and a delay scale.
+"""What measured rooms add to the clusters: specular paths, a diffuse tail and a delay scale.
 
 Each has random numbers of its own, so the clustered rays are the same with and without them.
 """
@@ -7,14 +7,16 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from uwbjax.model.channel import Channel
 from uwbjax.model.parameters import NEPERS_PER_DB
-from uwbjax.model.shapes import DiffuseTail, DirectPath
+from uwbjax.model.shapes import DiffuseTail, DirectPath, EarlyReflection
 from uwbjax.numerics.sampling import poisson, random
 from uwbjax.numerics.sampling.elementary import exp
 from uwbjax.numerics.sampling.random import Counter
 from uwbjax.simulate.process.params import (
     DELAY_SCALE,
     DIRECT,
+    REFLECTION,
     TAIL,
     TAIL_COUNT,
     TAIL_ENERGY,
@@ -61,12 +63,25 @@ def draw_tail_scale(
     return own * jnp.sqrt(tail.fraction / (1 - tail.fraction)) * safe_sqrt(clustered_energy)
 
 
-def draw_direct_path(
-    params: SamplerParams, direct: DirectPath, realization: Array, other_energy: Array
-) -> tuple[Array, Array | None]:
-    """The amplitude and the phase [turns] of each `realization`'s direct path."""
-    counter = Counter(params.key, realization).fold_in(DIRECT)
+def specular_paths(channel: Channel) -> list[DirectPath | EarlyReflection]:
+    """Those that lead a realization's rays. Each is scaled by the energy of all after it."""
+    return [path for path in (channel.direct_path, channel.early_reflection) if path is not None]
+
+
+def draw_specular_path(
+    params: SamplerParams,
+    path: DirectPath | EarlyReflection,
+    realization: Array,
+    later_energy: Array,
+) -> tuple[Array, Array, Array | None]:
+    """Each `realization`'s lag [ns] after the first cluster, amplitude and phase [turns]."""
+    is_direct = isinstance(path, DirectPath)
+    counter = Counter(params.key, realization).fold_in(DIRECT if is_direct else REFLECTION)
     bits = counter.bits()
-    rice_factor_db = direct.rice_factor_db + direct.rice_spread_db * random.normal(bits)
-    magnitude = exp(NEPERS_PER_DB / 2 * rice_factor_db) * safe_sqrt(other_energy)
-    return draw_phase(counter, bits, params.channel, magnitude)
+    normal = random.normal(bits)
+    if isinstance(path, DirectPath):
+        lag, power_db = 0 * normal, path.rice_factor_db + path.rice_spread_db * normal
+    else:
+        lag, power_db = path.delay * exp(path.delay_spread * normal), path.power_db + 0 * normal
+    magnitude = exp(NEPERS_PER_DB / 2 * power_db) * safe_sqrt(later_energy)
+    return lag, *draw_phase(counter, bits, params.channel, magnitude)

@@ -39,7 +39,7 @@ class Truncation(NamedTuple):
     most_clusters: int
     most_cluster_rays: int
     most_tail_rays: int
-    room_parts: int  # the direct path and the tail, where the channel has them
+    room_parts: int  # the specular paths and the tail, where the channel has them
     gap_by_gap: bool
     is_real: bool  # the gains
 
@@ -96,14 +96,18 @@ def truncation_of(channel: Channel, lost_energy: float, like: Channel | None = N
         variance = rays * most_cluster_rays
 
     tail_depth, tail_rays = _triangle(lost_energy), 0.0
+    latest_first = float(starts[-1] if has_horizon and not channel.los else starts[0])
+    specular = (channel.direct_path is not None) + (channel.early_reflection is not None)
+    if (reflection := channel.early_reflection) is not None:
+        latest = reflection.delay * math.exp(reflection.delay_spread * LARGEST_NORMAL)
+        duration = max(duration, latest_first + latest)
     if (tail := channel.diffuse_tail) is not None:
         tail_rays = tail.rate * tail.decay * tail_depth
         _limit(tail_rays, _MOST_CLUSTER_RAYS, "diffuse tail")
-        latest_first = starts[-1] if has_horizon and not channel.los else starts[0]
-        duration = max(duration, float(latest_first) + tail.decay * tail_depth)
+        duration = max(duration, latest_first + tail.decay * tail_depth)
     if channel.delay_scale_spread is not None:
         duration *= math.exp(channel.delay_scale_spread * LARGEST_NORMAL)
-    rays += tail_rays + (channel.direct_path is not None)
+    rays += tail_rays + specular
     _limit(rays, _MOST_RAYS, "realization")
     return Truncation(
         depth=depth,
@@ -115,7 +119,7 @@ def truncation_of(channel: Channel, lost_energy: float, like: Channel | None = N
         most_clusters=1 + _poisson_bound(later_clusters),
         most_cluster_rays=most_cluster_rays,
         most_tail_rays=_poisson_bound(tail_rays),
-        room_parts=(channel.direct_path is not None) + (tail is not None),
+        room_parts=specular + (tail is not None),
         gap_by_gap=is_gap_by_gap(channel),
         is_real=given.phase == "sign",
     )
@@ -137,7 +141,7 @@ def _concrete(channel: Channel, like: Channel | None) -> Channel:
             raise InputError("The sampler takes one channel. For a batch, use jax.vmap and like=.")
     if (channel.horizon is None) != (sizer.horizon is None):
         raise InputError("like= must have a horizon if the channel has one, and only then.")
-    for name in ("direct_path", "diffuse_tail", "delay_scale_spread"):
+    for name in ("direct_path", "early_reflection", "diffuse_tail", "delay_scale_spread"):
         if getattr(channel, name) is not None and getattr(sizer, name) is None:
             raise InputError(f"like= must have a {name} if the channel has one.")
     if is_traced(sizer):

@@ -61,17 +61,18 @@ def list_rays(params: SamplerParams, realization: Array, rays: Rays | None) -> L
         listed = add(params, first, jax.tree.map(jnp.ravel, clusters), listed)
         return clusters.rays[0, -1] > 0, after, listed
 
-    direct, tail = params.channel.direct_path, params.channel.diffuse_tail
-    first_clustered = 0 if direct is None else 1  # the direct path comes first
+    specular, tail = room.specular_paths(params.channel), params.channel.diffuse_tail
+    first_clustered = len(specular)
     start = jnp.bool(True), no_progress(1), Listed(rays, jnp.int32(first_clustered))
     _, progress, listed = lax.while_loop(lambda carry: carry[0], add_vector, start)
     if tail is not None:
         listed = _add_tail(params, tail, realization, progress.first, listed, first_clustered)
-    if direct is not None and listed.rays is not None:
-        others = energy_of(listed, first_clustered).reshape(1, 1)
-        amplitude, phase = room.draw_direct_path(params, direct, realization.reshape(1, 1), others)
-        path = Rays(progress.first, amplitude, phase, jnp.zeros((1, 1), jnp.int32))
-        listed = listed._replace(rays=_write_blocks(listed.rays, [jnp.int32(0)], path))
+    for place in reversed(range(first_clustered)):
+        if listed.rays is not None:
+            later, row = energy_of(listed, place + 1).reshape(1, 1), realization.reshape(1, 1)
+            lag, amplitude, phase = room.draw_specular_path(params, specular[place], row, later)
+            path = Rays(progress.first + lag, amplitude, phase, jnp.zeros((1, 1), jnp.int32))
+            listed = listed._replace(rays=_write_blocks(listed.rays, [jnp.int32(place)], path))
     return listed
 
 

@@ -79,10 +79,10 @@ def _with_lags(
 
 
 def _group_sizes(params: SamplerParams, realization: Array, clusters: Clusters) -> Array:
-    """The rays [rows, groups] of the direct path, each cluster and the tail, as they exist."""
+    """The rays [rows, groups] of any specular paths, each cluster and any tail."""
     sizes = [clusters.rays]
-    if params.channel.direct_path is not None:
-        sizes.insert(0, jnp.ones(realization.shape, jnp.int32))
+    if specular := room.specular_paths(params.channel):
+        sizes.insert(0, jnp.full(realization.shape, len(specular), jnp.int32))
     if params.channel.diffuse_tail is not None:
         sizes.append(room.draw_tail_count(params, realization))
     return jnp.hstack(sizes)
@@ -135,8 +135,8 @@ def _draw_blocks(
     """The rays [blocks, block] of the blocks in each `place`."""
     channel, (row, group, first_ray, left) = params.channel, place
     most_clusters, slot = clusters.rays.shape[1], np.arange(block, dtype=np.int32)
-    # The direct path and the tail start with cluster 0. The former is drawn as its first ray.
-    cluster = group if channel.direct_path is None else jnp.maximum(group - 1, 0)
+    # Specular paths and the tail start with cluster 0. The former are drawn as its first rays.
+    cluster = jnp.maximum(group - 1, 0) if room.specular_paths(channel) else group
     is_tail = cluster == most_clusters
     cluster = jnp.where(is_tail, 0, cluster)
     index, realization = row * most_clusters + cluster, first + row.astype(jnp.uint32)[:, None]
@@ -174,20 +174,21 @@ def _scale_by_row(params: SamplerParams, realization: Array, chunk: Chunk) -> Ra
     def of_block(values: Array) -> Array:
         return take(values, blocks.row)[:, None]
 
-    if channel.direct_path is not None:
-        is_direct = (blocks.in_row[:, None] == 0) & (cluster == 0)
-        amplitude = jnp.where(is_direct, 0, amplitude)
+    if specular := room.specular_paths(channel):
+        is_specular = (blocks.in_row[:, None] == 0) & (cluster == 0)
+        amplitude = jnp.where(is_specular, 0, amplitude)
     if channel.diffuse_tail is not None:
         is_tail = cluster == NO_CLUSTER
         clustered = energy_of(jnp.where(is_tail, 0, amplitude))
         scale = room.draw_tail_scale(params, channel.diffuse_tail, realization, clustered)
         amplitude *= jnp.where(is_tail, of_block(scale), 1)
-    if channel.direct_path is not None:
-        others = energy_of(amplitude)
-        own, turn = room.draw_direct_path(params, channel.direct_path, realization, others)
-        amplitude = jnp.where(is_direct, of_block(own), amplitude)
+    for slot, path in reversed(list(enumerate(specular))):
+        is_it = is_specular & (np.arange(delay.shape[1]) == slot)[None]
+        lag, own, turn = room.draw_specular_path(params, path, realization, energy_of(amplitude))
+        delay = jnp.where(is_it, delay[:, :1] + of_block(lag), delay)
+        amplitude = jnp.where(is_it, of_block(own), amplitude)
         if turn is not None and phase is not None:
-            phase = jnp.where(is_direct, of_block(turn), phase)
+            phase = jnp.where(is_it, of_block(turn), phase)
     if channel.delay_scale_spread is not None:
         delay *= of_block(once(lambda: room.draw_delay_scale(params, realization)))
     energy = energy_of(amplitude) if channel.fixed_energy else None
