@@ -34,6 +34,8 @@ from uwbjax.fit.cluster_starts.find import ClusterStarts
 CHANNELS = ("cm1", "cm3", "cm4", "set_a", "set_c")
 TOLERANCE, BLIND = 2.0, 3.0  # [ns]
 LIKELY = 0.5
+SEED = 1224  # nothing was tuned on it
+CACHE = "outputs/cache"  # of the fits, for a second run
 TAPS = 2 * len(FIELD_BAND)
 SPACING = 1 / (TAPS * (FIELD_BAND[1] - FIELD_BAND[0]))  # [ns]
 FITTED, TUNED = 200, 300  # positions from which a channel is fitted, and a detector is tuned
@@ -185,8 +187,8 @@ def score(count: int = 1000) -> None:
     print(f"{'F1':8}", *(f"{title:>9}" for title in titles))
     rows, starts = [], {title: [] for title in ("single", "prior", "9 points")}
     for number, name in enumerate(CHANNELS):
-        rng, law = np.random.default_rng([15, number]), CLUSTERED[name]
-        result = uwb.identify(campaign(rng, law, FITTED)[0])
+        rng, law = np.random.default_rng([SEED, 0, number]), CLUSTERED[name]
+        result = uwb.identify(campaign(rng, law, FITTED)[0], cache=CACHE)
         single, nearby = campaign(rng, law, count), campaign(rng, law, count // 2, points=9)
         row = dict(zip(DETECTORS, tuned_scores(rng, law, *single), strict=True))
         cases = (single, result), (single, None), (nearby, result)
@@ -204,10 +206,10 @@ def score(count: int = 1000) -> None:
 
 def false(count: int = 200) -> None:
     for number, name in enumerate(("dense", "sparse")):
-        rng = np.random.default_rng([16, number])
+        rng = np.random.default_rng([SEED, 1, number])
         values = disturbed_campaign(rng, UNCLUSTERED[name], count, ("direct", "echo"))
         data = uwb.Measurements.from_frequency_response(FIELD_BAND, values, position="record")
-        result = uwb.identify(data)
+        result = uwb.identify(data, cache=CACHE)
         for title, basis in ((f"the fit ({result.verdict})", result), ("the prior", None)):
             found = uwb.find_clusters(data, basis)
             later = np.sum((found.cluster > 0) & (found.probability >= LIKELY))
@@ -217,7 +219,7 @@ def false(count: int = 200) -> None:
 def repeats(count: int = 500) -> None:
     """Repeats of a static channel differ only in their noise, so they matter where that is high."""
     for number in (1, 8):
-        rng = np.random.default_rng(18)
+        rng = np.random.default_rng([SEED, 2])
         data, truths = campaign(rng, CLUSTERED["cm3"], count, repeats=number, snr_db=10)
         found = uwb.find_clusters(data, channel=uwb.preset("cm3"))
         f1 = f1_score(likely_starts(found, count), truths)
@@ -233,7 +235,7 @@ def timing() -> None:
         print(f"{title:40} {time.process_time() - start:5.1f} s", flush=True)
         return found
 
-    many = campaign(np.random.default_rng(17), CLUSTERED["cm3"], 10_000)[0]
+    many = campaign(np.random.default_rng([SEED, 3]), CLUSTERED["cm3"], 10_000)[0]
     data = many.select(np.arange(1000))
     for state in ("first", "second"):
         result = timed(f"identify, 1000 records, {state} time", uwb.identify, data)

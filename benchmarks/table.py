@@ -19,6 +19,7 @@ BAND = np.linspace(3.5, 4.5, 201)  # [GHz]; its 200 ns hold CM1
 LOSS = {"path_loss_at_1m_db": 44.0, "path_loss_exponent": 2.6, "shadowing_db": 3.5}
 KAPPA = 1.1
 REPEATS = 3
+SEED = 1224  # nothing was tuned on it
 POOL = 3000  # small-scale realizations, from which each campaign draws its own
 
 
@@ -80,7 +81,7 @@ def report(name: str, found: list[Entry], truth: float) -> None:
 
 
 def path_loss(campaigns: int = 300) -> None:
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng([SEED, 0])
     pool = unit_responses(rng, POOL)
     for noise_db in (-110, -72):
         for positions in (30, 300):
@@ -95,7 +96,7 @@ def path_loss(campaigns: int = 300) -> None:
 
 
 def figures(campaigns: int = 100) -> None:
-    rng = np.random.default_rng(2)
+    rng = np.random.default_rng([SEED, 1])
 
     def of(values: np.ndarray) -> dict[str, Entry]:
         data = uwb.Measurements.from_frequency_response(FIELD_BAND, values, position="record")

@@ -26,5 +26,6 @@ conditioning:  # for method simulation; null is found from the data
   dynamic_range_db: 35  # how far under its peak a profile is used
   first_path_db: 20  # how far under the peak a first path may be
   align: true  # false if every first path is at delay 0
+  dc_block: null  # [ns] the time constant of the receiver's DC block, for complex taps
   window: null  # of power taps with no phase: none, hamming or hann
   bandwidth: null  # [GHz] of power taps with no phase

@@ -7,6 +7,7 @@ from uwbjax.fit.groups import split_by
 from uwbjax.fit.result import ClusterTest, Estimate, Finding
 from uwbjax.fit.simulated_moments import search_space
 from uwbjax.fit.table import PRESET_DELAYS, assemble_table, fitted_column
+from uwbjax.measured.conditioning.campaign import condition
 from uwbjax.measured.statistics.model_free import model_free_figures
 from uwbjax.report import identification
 from uwbjax.report.table_files import lay_out
@@ -89,3 +90,15 @@ def test_groups_keep_their_order_and_a_bad_label_is_named():
     for by, cause in [("Room", "Did you mean 'room'"), ("number", "32 values"), ([], "Unknown")]:
         with pytest.raises(uwb.InputError, match=cause):
             uwb.identify(data, by=by)
+
+
+def test_a_small_group_can_be_told_of_the_campaigns_dc_block(shared):
+    """Left in, its tail makes the late profile stronger, as a diffuse tail of the room would."""
+    data = uwb.load(shared / "data/warsaw-dw1000/nlos").select(slice(0, None, 4))
+    left, told = (condition(data, uwb.Conditioning(dc_block=x)) for x in (None, 70.0))
+    assert left.report["dc_block_ns"] is None and told.report["dc_block_ns"] == pytest.approx(70)
+    late = [np.median(x.profiles.power[:, 90:120].mean(axis=1)) for x in (left, told)]
+    assert late[1] < 0.8 * late[0]
+    power = uwb.Measurements.from_power_delay(data.axis, np.abs(data.values) ** 2)
+    with pytest.raises(uwb.InputError, match="dc_block"):
+        condition(power, uwb.Conditioning(dc_block=70.0))

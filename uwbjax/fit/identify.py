@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 
@@ -127,6 +128,8 @@ def identify(
         return _identify(records, method, channel, names, seed, options, cache, report_part)
 
     whole = identified(0, "", data)
+    # A small group may not show the radio's DC block, and would take its tail for the room's.
+    options = replace(options, dc_block=(whole.conditioning or {}).get("dc_block_ns"))
     return whole if by is None else with_groups(whole, by, groups, identified)
 
 

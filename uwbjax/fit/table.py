@@ -85,7 +85,7 @@ def fitted_column(data: Measurements, figures: ModelFree, found: Finding) -> Col
     depth_db = conditioning.get("dynamic_range_db", THRESHOLD_DB)
     entries["dynamic_range_db"] = Entry(float(depth_db))
     if time := conditioning.get("dc_block_ns"):
-        entries["dc_block_ns"] = Entry(float(time))
+        entries["dc_block_ns"] = Entry(float(f"{time:.2g}"))
     entries["cluster_count"] = _count(entries["cluster_rate"], entries["cluster_decay"], depth_db)
     if entries["cluster_rate"].estimate == 0:
         entries |= dict.fromkeys(_CLUSTER_ROWS, Entry(reason=_NO_CLUSTERS))
@@ -130,6 +130,10 @@ def assemble_table(columns: Sequence[Column], by: str | None = None) -> Table:
         "Clusters are counted down to the dynamic range under the first one. 802.15.4a states its "
         "own number, and its ray arrival rate is the mean one.",
     ]
+    if any(column.ray_fading for column in columns):
+        notes.append(
+            "Unless it was given, the rays' distribution is the simplest of those that fit."
+        )
     if any(column.model_fits is False for column in columns):
         notes.append("Where the model does not fit, the parameters are its nearest channel's.")
     return Table(by, (*columns, *(presets[x] for x in presets if x in shown)), tuple(notes))

@@ -19,13 +19,13 @@ from uwbjax.report.table_files import spreadsheet_text
 MOST_REQUESTED = 48  # positions, beside those that are drawn anyway
 _TYPICAL, _WORST = 9, 3
 _COLUMNS = 3
-_FAINTEST_DRAWN = 0.3  # the probability of a start that is marked as doubtful
+_FAINTEST_DRAWN = 0.4  # the probability of a start that is marked as doubtful
 _LONGEST_NAME = 26
 
 
 def count_text(found: ClusterStarts) -> str:
     """How many clusters a position shows, and how many it hides."""
-    text = f"A position shows {found.found:.1f} on average, the first included."
+    text = f"A position shows {found.found:.1f} clusters on average, the first included."
     if found.hidden is None:
         return f"{text} Most clusters hide in earlier ones, so do not take a rate from this count."
     if found.hidden < 0.05:

@@ -77,6 +77,8 @@ def radio(result: Identification) -> list[tuple[str, str]]:
         for key, (label, form) in forms.items()
         if np.any(found.get(key))
     ]
+    if np.any(band := found.get("band_ghz")) and band[0] < 0:
+        rows[0] = "Band about the carrier", rows[0][1]
     for echo in found.get("echoes", ()):
         rows.append(("Echo removed", "{gain_db:.0f} dB after {delay_ns:.1f} ns".format(**echo)))
     if (response := result.instrument.response) is not None and response.dc_block is not None:
@@ -126,7 +128,7 @@ def show(result: Identification, truth: Channel | None, clusters: str) -> None:
     if clusters:
         terminal.say(f"Clusters: {clusters}")
     if found := radio(result):
-        terminal.say("; ".join(f"{label}: {text}" for label, text in found) + ".")
+        terminal.table(("The radio", ""), found)
     for note in result.notes:
         terminal.say(f"Note: {note}")
     terminal.say("Open report.html for the whole table and the plots.")
@@ -143,7 +145,8 @@ def _show_figures(result: Identification) -> None:
             if name in known
         ]
         if rows:
-            terminal.table(("With no cluster model", *HEADER[1:3]), rows)
+            width = 3 if any(row[2] for row in rows) else 2
+            terminal.table(("With no cluster model", *HEADER[1:width]), [x[:width] for x in rows])
         return
     layout = lay_out(result.table._replace(columns=groups))
     lines = [

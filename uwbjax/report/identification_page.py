@@ -27,6 +27,7 @@ th, td { text-align: left; vertical-align: top; padding: .25rem 1rem .25rem 0;
          border-bottom: 1px solid #ddd; }
 img { max-width: 100%; }
 small, .missing { color: #5c5c5c; font-size: .83em; }
+.missing { white-space: nowrap; }
 .wide { overflow-x: auto; }
 .paper { font-size: .9rem; line-height: 1.3; }
 .paper th, .paper td { padding-right: .6rem; }

@@ -50,8 +50,10 @@ def lay_out(table: Table) -> Layout:
             return Cell("none" if is_left_out else "")
         if entry.reason is None:
             return Cell(cell_text(entry))
-        is_missing = entry.estimate is None
-        sentence = f"Not measurable here, because {entry.reason}" if is_missing else entry.reason
+        sentence = entry.reason
+        if entry.estimate is None:
+            lack = "Only a bound" if cell_text(entry) else "Not measurable here"
+            sentence = f"{lack}, because {sentence}"
         number = footnotes.setdefault(capital(sentence) + ".", len(footnotes) + 1)
         return Cell(cell_text(entry) or NOT_MEASURABLE, number)
 

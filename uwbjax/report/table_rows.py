@@ -41,7 +41,7 @@ ROWS = {
     "tail_decay": RowLabel("Diffuse tail, decay time", "ns"),
     "delay_scale_spread": RowLabel("Delay scale, standard deviation", "Np"),
     "held_out_auc": RowLabel("Misfit as held-out AUC (0.5 is none)"),
-    "dc_block_ns": RowLabel("Receiver's DC block (removed), time constant", "ns"),
+    "dc_block_ns": RowLabel("DC block removed, time constant", "ns"),
     "rms_delay_spread_ns": RowLabel("RMS delay spread, median", "ns"),
     "rms_delay_spread_std_ns": RowLabel("RMS delay spread, standard deviation", "ns"),
     "mean_excess_delay_ns": RowLabel("Mean excess delay, median", "ns"),
@@ -50,7 +50,7 @@ ROWS = {
     "rice_factor_std_db": RowLabel("Rice factor, standard deviation", "dB"),
     "coherence_bandwidth_50_ghz": RowLabel("Coherence bandwidth at 0.5, median", "GHz"),
     "coherence_bandwidth_90_ghz": RowLabel("Coherence bandwidth at 0.9, median", "GHz"),
-    "nakagami_m": RowLabel("Nakagami factor of the taps", "", "m", "m"),
+    "nakagami_m": RowLabel("Taps' Nakagami factor", "", "m", "m"),
 }
 _MOST_DECIMALS = 6
 
@@ -71,6 +71,8 @@ def interval_text(entry: Entry) -> str:
 def rounded(entry: Entry) -> list[str]:
     """The estimate and its bounds, to the second digit of the interval's width."""
     estimate, low, high = entry[:3]
+    if estimate is None and (low is None) != (high is None):  # a bound is not known closely
+        return ["" if value is None else f"{float(f'{value:.2g}'):g}" for value in entry[:3]]
     if estimate is None or low is None or high is None or not low < high:
         return ["" if value is None else f"{float(f'{value:.3g}'):g}" for value in entry[:3]]
     # The interval of a rate can span a decade, and its lower end must not round to 0.

@@ -15,7 +15,15 @@ from benchmarks.cluster_starts import (
     likely_starts,
     picked_peaks,
 )
-from benchmarks.plain_channels import CLUSTERED, FIELD_BAND, disturbed_campaign
+from benchmarks.plain_channels import (
+    CLUSTERED,
+    FIELD_BAND,
+    Clustered,
+    Room,
+    disturbed_campaign,
+    in_the_field,
+    responses,
+)
 from uwbjax.fit.cluster_starts.positions import merge_records
 from uwbjax.fit.cluster_starts.simulation import simulate_positions
 from uwbjax.measured.conditioning.campaign import condition
@@ -72,6 +80,19 @@ def test_a_grid_at_one_place_is_served_by_the_prior_and_beats_one_point():
     grid, one = uwb.find_clusters(data), uwb.find_clusters(data.select(slice(0, None, 9)))
     assert (grid.basis, grid.hidden) == ("prior", None) and "broad prior" in grid.notes[0]
     assert f1_of(grid, truths) > max(0.75, f1_of(one, truths) + 0.1)
+
+
+def test_dense_clusters_that_a_tail_hides_are_not_listed_by_chance():
+    """One starts within 2 ns of any delay with probability 0.55, even where none can be seen."""
+    law = Room(Clustered(0.2, 2.0, 5.0, 2.0), tail=(0.3, 30.0))
+    clean = responses(np.random.default_rng(4), law, 60, FIELD_BAND)
+    values = in_the_field(np.random.default_rng(5), clean)
+    data = uwb.Measurements.from_frequency_response(FIELD_BAND, values, position="record")
+    room = uwb.Channel(0.2, 2.0, 5.0, 2.0, diffuse_tail=uwb.DiffuseTail(0.3, 30))
+    found = uwb.find_clusters(data, channel=room)
+    excess = (found.delay - found.delay[found.cluster == 0][found.position])[found.cluster > 0]
+    # At 40 ns the clusters' mean power is 18 dB under the tail's.
+    assert np.sum(excess > 40) <= 3 and np.sum(excess < 40) > 20
 
 
 def test_power_taps_give_delays_on_their_own_axis(single):

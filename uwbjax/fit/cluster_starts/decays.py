@@ -24,6 +24,7 @@ def fit_decays(power: np.ndarray, picks: Picks, receiver: Receiver) -> Decays:
     cell = receiver.cell
     smooth = ndimage.uniform_filter1d(power, _SHORTEST * cell + 1, axis=1)
     decay, lines = np.full(len(picks.row), np.nan), np.full_like(power, np.nan)
+    unlined = np.zeros_like(power)
     likely = np.flatnonzero(picks.probability >= LIKELY)
     row, start = picks.row[likely], np.ceil(picks.delay[likely] / receiver.spacing).astype(int)
     is_last = np.append(row[1:] != row[:-1], True)
@@ -32,6 +33,7 @@ def fit_decays(power: np.ndarray, picks: Picks, receiver: Receiver) -> Decays:
         # So many taps stand over the floor; a late stray echo adds only its own few.
         tap = begin + np.arange(np.sum(smooth[own, begin:end] > 1))
         if len(tap) < _SHORTEST * cell:
+            unlined[own, tap] = power[own, tap]  # it has no line from which to lie far
             continue
         centred = tap - tap.mean()
         slope = min(np.log(power[own, tap] + _OFFSET) @ centred / (centred @ centred), 0)
@@ -39,7 +41,7 @@ def fit_decays(power: np.ndarray, picks: Picks, receiver: Receiver) -> Decays:
         lines[own, tap] = np.exp(np.log(smooth[own, tap] + _OFFSET).mean() + slope * centred)
         if slope < 0:
             decay[index] = -receiver.spacing / slope
-    model = ndimage.uniform_filter1d(np.nan_to_num(lines), _SHORTEST * cell + 1, axis=1)
+    model = ndimage.uniform_filter1d(np.nan_to_num(lines) + unlined, _SHORTEST * cell + 1, axis=1)
     error_db = 10 * np.log10(np.maximum(smooth, 1) / np.maximum(model, 1))
     misfit = np.sqrt(np.sum(error_db**2, axis=1) / np.maximum(np.sum(smooth > 1, axis=1), 1))
     return Decays(decay, lines, misfit)

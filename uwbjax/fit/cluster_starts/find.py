@@ -172,9 +172,9 @@ def _infer(
     like = choose_models(rng, positions)
     channels = basis.draw(rng, len(like.points), receiver.length * receiver.spacing)
     with jax.enable_x64(False):
-        examples = training_set(rng, channels, like, receiver, instrument, tolerance)
-        network = train_network(rng, *examples)
-    return pick_starts(network, positions, receiver, tolerance)
+        features, truth = training_set(rng, channels, like, receiver, instrument, tolerance)
+        network = train_network(rng, features, truth)
+    return pick_starts(network, positions, receiver, tolerance, truth.is_near.mean())
 
 
 def _radio(campaign: ConditionedData, result: Identification | None) -> Instrument:

@@ -26,7 +26,7 @@ class Truth(NamedTuple):
     """[taps] each: the simulated clusters near a tap."""
 
     is_near: np.ndarray  # whether a later cluster starts within the tolerance
-    is_visible: np.ndarray  # whether one of those stands out from the earlier clusters
+    is_visible: np.ndarray  # whether one of those stands out from all else
     has_nearest: np.ndarray  # whether any does, the first included; the next two describe it
     offset: np.ndarray  # [tolerances] from the tap to its start
     log_power: np.ndarray  # of its fraction of the clusters' energy

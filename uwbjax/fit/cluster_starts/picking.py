@@ -12,8 +12,8 @@ from uwbjax.measured.conditioning.receiver import Receiver
 from uwbjax.measured.pdp.transforms import chunks
 
 # Where clusters are many, one starts near almost any delay. So a start is listed only where the
-# profile gives at least this probability to a visible one.
-_LEAST_VISIBLE = 0.08
+# profile gives this probability to a visible one, and raises the odds of any by this factor.
+_LEAST_VISIBLE, _LEAST_EVIDENCE = 0.08, 1.5
 _SEPARATION = 1.5  # [tolerances] between two listed starts
 
 
@@ -28,14 +28,19 @@ class Picks(NamedTuple):
 
 
 def pick_starts(
-    network: Layers, positions: Positions, receiver: Receiver, tolerance: float
+    network: Layers, positions: Positions, receiver: Receiver, tolerance: float, chance: float
 ) -> Picks:
-    """Each position's first cluster, and the peaks of the probability of a visible later one."""
+    """Each position's first cluster, and the peaks of the probability of a visible later one.
+
+    `chance` is the probability that a cluster starts within the tolerance of any delay.
+    """
     parts = []
     for rows in chunks(len(positions.power), 4 * receiver.length):
         picks = _pick(network, Positions(*(x[rows] for x in positions)), receiver, tolerance)
         parts.append(picks._replace(row=picks.row + rows.start))
-    return Picks(*map(np.concatenate, zip(*parts, strict=True)))
+    picks = Picks(*map(np.concatenate, zip(*parts, strict=True)))
+    odds = picks.probability * (1 - chance), chance * (1 - picks.probability)
+    return Picks(*(part[odds[0] >= _LEAST_EVIDENCE * odds[1]] for part in picks))
 
 
 def _pick(network: Layers, positions: Positions, receiver: Receiver, tolerance: float) -> Picks:

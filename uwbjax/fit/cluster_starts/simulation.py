@@ -33,6 +33,7 @@ class Clusters(NamedTuple):
     number: np.ndarray  # of those that start in the cell
     power: np.ndarray  # the mean power of one of their rays there, summed over them
     earlier: np.ndarray  # likewise, of the clusters of earlier cells
+    diffuse: np.ndarray  # the power of the tail and the noise, in the units of those two
 
 
 def simulate_positions(
@@ -54,7 +55,10 @@ def simulate_positions(
     stretch = rng.lognormal(0, 0 if spread is None else spread, count)
     step = (cell / stretch).astype(np.float32)  # a cell, in the channel's own time
     clusters = _draw_clusters(rng, channels, step, cells)
-    steady, fading = _draw_rays(rng, channels, step, clusters)
+    steady, fading, tail = _draw_rays(rng, channels, step, *clusters)
+    noise = _column(like.noise * cell / receiver.spacing * (steady + fading).sum(axis=1))
+    # A resolution bin is two cells, and holds a cluster's first ray as well.
+    truth = Clusters(*clusters, (tail + noise) / (_column(channels.ray_rate * step) + 0.5))
 
     position = np.repeat(np.arange(count), like.points)
     is_new = like.fades[position] | (np.diff(position, prepend=-1) > 0)
@@ -72,12 +76,13 @@ def simulate_positions(
     merged = merge_records(
         profiles.power[kept], profiles.noise[kept], origin[kept], position[kept], receiver.spacing
     )
-    return merged, Clusters(*(part[np.unique(position[kept])] for part in clusters))
+    return merged, Clusters(*(part[np.unique(position[kept])] for part in truth))
 
 
 def _draw_clusters(
     rng: np.random.Generator, channel: Channel, step: np.ndarray, cells: int
-) -> Clusters:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first three fields of `Clusters`."""
     count = rng.poisson(_column(channel.cluster_rate * step), (len(step), cells))
     count[:, 0] = 1 + rng.poisson(channel.cluster_rate * step / 2)
     if channel.cluster_count is not None:
@@ -86,14 +91,18 @@ def _draw_clusters(
     count = count.astype(np.float32)
     variance = np.expm1((NEPERS_PER_DB * np.asarray(channel.cluster_fading_db)) ** 2)
     power = _faded_sum(rng, count, variance) * _falling(step / channel.cluster_decay, cells)
-    return Clusters(count, power, _decayed_sum(power, step / channel.ray_decay))
+    return count, power, _decayed_sum(power, step / channel.ray_decay)
 
 
 def _draw_rays(
-    rng: np.random.Generator, channel: Channel, step: np.ndarray, clusters: Clusters
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's power [positions, cells]: that of its main ray, and that which fades."""
-    count, opening, earlier = clusters
+    rng: np.random.Generator,
+    channel: Channel,
+    step: np.ndarray,
+    count: np.ndarray,
+    opening: np.ndarray,
+    earlier: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Powers [positions, cells]: of the main ray, of all that fades, and the tail's mean."""
     rate, fall = _column(channel.ray_rate * step), step / channel.ray_decay
     squares = opening**2 / np.maximum(count, 1)
     # A cluster's rays fill half of the cell in which it starts.
@@ -108,6 +117,7 @@ def _draw_rays(
     opening = opening / np.maximum(count, 1) * _faded_sum(rng, count, fading_variance)
     if (first := channel.first_ray) is not None:
         opening[:, : None if first.every_cluster else 1] *= _column(first.power)
+    diffuse = np.zeros_like(mean)
     if (tail := channel.diffuse_tail) is not None:
         energy = (mean + opening).sum(axis=1) * tail.fraction / (1 - tail.fraction)
         energy *= rng.lognormal(0, NEPERS_PER_DB * tail.spread_db, len(step)).astype(np.float32)
@@ -124,7 +134,7 @@ def _draw_rays(
         opening[:, 0] += 10 ** (rice_db / 10) * (opening + others).sum(axis=1)
     # This split gives the sum of equal rays its kurtosis.
     steady = np.sqrt(opening**2 + others**2 / np.maximum(rays, 1))
-    return steady, np.maximum(opening + others - steady, 0)
+    return steady, np.maximum(opening + others - steady, 0), diffuse
 
 
 def _observe(

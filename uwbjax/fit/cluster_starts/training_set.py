@@ -13,7 +13,7 @@ from uwbjax.model.instrument import Instrument
 
 # The most taps to simulate, which sets the time: of the positions, and of all their records.
 _POSITION_TAPS, _RECORD_TAPS = 1.0e6, 3.0e6
-_PROMINENCE = 3.0  # a start's mean power over that of all earlier clusters, for it to be visible
+_PROMINENCE = 3.0  # a start's mean power over that of all else at its delay, for it to be visible
 
 
 def choose_models(rng: np.random.Generator, measured: Positions) -> Positions:
@@ -61,7 +61,8 @@ def _truth(
         index = np.searchsorted((starts[1:] + starts[:-1]) / 2, place)
         return index, starts[index] - place
 
-    is_visible = is_later & (power > _PROMINENCE * clusters.earlier[own, cell])
+    background = clusters.earlier[own, cell] + clusters.diffuse[own, cell]
+    is_visible = is_later & (power > _PROMINENCE * background)
     index, offset = nearest(np.ones(len(start), bool))
     return Truth(
         is_near=np.abs(nearest(is_later)[1]) <= tolerance,

@@ -32,11 +32,15 @@ class DCBlock(NamedTuple):
         return taps_from(tails, -first, taps.shape[1])
 
 
-def find_dc_block(zone: QuietZone, taps: np.ndarray, positions: int) -> DCBlock | None:
-    """If a decaying offset explains far more of `taps` than a decaying tone beside it does."""
+def find_dc_block(
+    zone: QuietZone, taps: np.ndarray, positions: int, time: float | None = None
+) -> DCBlock | None:
+    """If its `time` [taps] is given, or a decaying offset explains far more than a tone nearby."""
     aligned = taps_from(taps, zone.first_taps(np.abs(taps) ** 2), 3 * taps.shape[1] // 4)
     profile = ndimage.uniform_filter1d(np.mean(np.abs(aligned) ** 2, axis=0), 9)
     weight, delay = 1 / (profile + 1e-6 * profile.max()), np.arange(len(profile))
+    if time is not None:
+        return DCBlock(zone, time, weight)
     shapes = np.exp(-delay[:, None] / _TIMES)
 
     def explained(cycles: float) -> np.ndarray:

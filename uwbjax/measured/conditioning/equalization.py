@@ -32,6 +32,10 @@ def equalizer(data: Measurements, sample: np.ndarray, options: Conditioning) -> 
     """For `data`, judged by the records whose numbers are in `sample`."""
     if options.window is not None or options.bandwidth is not None:
         raise InputError("window and bandwidth are only for power against delay, with no phase.")
+    if options.dc_block is not None and not (
+        data.domain == "delay" and np.iscomplexobj(data.values)
+    ):
+        raise InputError("dc_block is only for complex taps.")
     values, position = unit_peak(data.values[sample]), data.position[sample]
     without_spurs, raw_noise, dc_block = _spur_filter(data, values, position, options)
     cleaned = without_spurs(values)
@@ -126,8 +130,9 @@ def _spur_filter(
 
     raw_noise = noise_of(found, frequency, snr_db_of(power, zone.noise(power)))
     block = None
-    if not is_sweep and np.iscomplexobj(values) and options.flatten:
-        block = find_dc_block(zone, without_spurs(values), len(np.unique(position)))
+    if not is_sweep and np.iscomplexobj(values) and (options.flatten or options.dc_block):
+        time = options.dc_block and options.dc_block / step
+        block = find_dc_block(zone, without_spurs(values), len(np.unique(position)), time)
     if block is None:
         return without_spurs, raw_noise, None
 

@@ -25,6 +25,8 @@ class Conditioning:
         align: if false, every record's first path is taken to be at delay 0.
         window, bandwidth: for power against delay, the window ("none", "hamming" or "hann")
             and the width [GHz] of the band from which the taps were made.
+        dc_block: for complex taps, the time constant [ns] of the receiver's DC block, whose tail
+            is removed.
     """
 
     band: tuple[float, float] | None = None
@@ -36,12 +38,14 @@ class Conditioning:
     align: bool = True
     window: str | None = None
     bandwidth: float | None = None
+    dc_block: float | None = None
 
     def __post_init__(self) -> None:
         ranges = {"snr_db": (0, 200), "dynamic_range_db": (10, 40), "first_path_db": (3, 30)}
-        for name, (low, high) in (ranges | {"bandwidth": (1e-3, 1e3)}).items():
+        ranges_of_radio = {"bandwidth": (1e-3, 1e3), "dc_block": (1e-3, 1e6)}
+        for name, (low, high) in (ranges | ranges_of_radio).items():
             value = getattr(self, name)
-            may_be_none = name in ("snr_db", "bandwidth")
+            may_be_none = name in ("snr_db", *ranges_of_radio)
             if not (
                 (_is_number(value) and low <= value <= high) or (value is None and may_be_none)
             ):

@@ -32,8 +32,8 @@ _ACCUMULATOR_TAPS = (992, radios.TAPS)
 
 def pulse_finder(data: Measurements, sample: np.ndarray, options: Conditioning) -> FrontEnd:
     """For `data`, judged by the records whose numbers are in `sample`."""
-    if options.band is not None or options.calibration is not None:
-        raise InputError("Power against delay takes no band and no calibration.")
+    if any(x is not None for x in (options.band, options.calibration, options.dc_block)):
+        raise InputError("Power against delay takes no band, no calibration and no dc_block.")
     taps = len(data.axis)
     if taps < FEWEST_POINTS or not is_even(data.axis):
         raise InputError(f"Identification needs {FEWEST_POINTS} or more evenly spaced taps.")

@@ -82,8 +82,8 @@ def mean(values: np.ndarray) -> Entry:
 def standard_deviation(values: np.ndarray) -> Entry:
     """Of `values` [positions], which need not be normal."""
     count = len(values)
-    if count < 2:
-        return Entry(reason="one position shows no scatter")
+    if count < FEWEST_POSITIONS:
+        return Entry(reason=f"a scatter needs {FEWEST_POSITIONS} positions")
     if np.ptp(values) == 0:
         return Entry(0.0, reason="all positions have the same value")
     centred = values - values.mean()
