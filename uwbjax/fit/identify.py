@@ -191,6 +191,7 @@ def _identify(
         path_loss=None if data.distance is None else figures.path_loss,
         table=assemble_table([fitted_column(data, figures, found)]),
         groups={},
+        _posterior=found.posterior,
         _options=options,
         _curves=found.curves,
         _provenance=origin,

@@ -134,6 +134,9 @@ class Finding(NamedTuple):
     checks: dict[str, Any] | None = None
     parts: dict[str, Part] | None = None
     resemblance: Resemblance | None = None
+    posterior: Channel | None = (
+        None  # draws from it, as one channel whose fitted numbers are arrays
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +191,7 @@ class Identification:
     path_loss: PathLoss | None = field(repr=False)
     table: Table = field(repr=False)
     groups: dict[str, "Identification"] = field(repr=False)
+    _posterior: Channel | None = field(repr=False)
     _options: Conditioning = field(repr=False)
     _curves: tuple[Curve, ...] = field(repr=False)
     _provenance: dict[str, Any] = field(repr=False)

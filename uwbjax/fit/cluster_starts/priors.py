@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from uwbjax.fit.cluster_starts.simulation import NOT_SIMULATED
@@ -22,6 +23,7 @@ class Basis(NamedTuple):
     channel: Channel | None
     parameters: Mapping[str, Estimate]  # empty unless they were fitted
     notes: tuple[str, ...]
+    posterior: Channel | None = None  # the fit's draws, as one channel whose numbers are arrays
 
     @property
     def is_count_known(self) -> bool:
@@ -35,6 +37,9 @@ class Basis(NamedTuple):
         """`count` channels, as one whose numbers are arrays. Profiles last `duration` [ns]."""
         if self.channel is None:
             return _broad_prior(rng, duration, count)
+        if self.posterior is not None:  # so the doubt about the fading and the parts counts too
+            rows = rng.integers(max(map(np.size, jax.tree.leaves(self.posterior))), size=count)
+            return jax.tree.map(lambda x: x[rows] if np.ndim(x) else x, self.posterior)
         scattered = {
             name: getattr(self.channel, name) * rng.lognormal(0, self._spread(name), count)
             for name in RATES_AND_DECAYS
@@ -80,7 +85,7 @@ def choose_basis(result: Identification | None, channel: Channel | None) -> Basi
         )
     if result.model_fits is False:
         notes.append("The model does not fit exactly, so the probabilities are approximate.")
-    return Basis("fit", result.channel, result.parameters, tuple(notes))
+    return Basis("fit", result.channel, result.parameters, tuple(notes), result._posterior)
 
 
 def has_fit(result: Identification) -> bool:

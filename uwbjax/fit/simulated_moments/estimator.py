@@ -124,6 +124,7 @@ def by_simulation(
         checks=checks,
         parts=None if match.particles is None else match.selection.parts,
         resemblance=match.resemblance,
+        posterior=None if particles is None else space.channel(space.values(particles)),
     )
 
 
