@@ -34,7 +34,7 @@ from uwbjax.fit.cluster_starts.find import ClusterStarts
 CHANNELS = ("cm1", "cm3", "cm4", "set_a", "set_c")
 TOLERANCE, BLIND = 2.0, 3.0  # [ns]
 LIKELY = 0.5
-SEED = 1224  # nothing was tuned on it
+SEED = 1501  # nothing was tuned on it
 CACHE = "outputs/cache"  # of the fits, for a second run
 TAPS = 2 * len(FIELD_BAND)
 SPACING = 1 / (TAPS * (FIELD_BAND[1] - FIELD_BAND[0]))  # [ns]

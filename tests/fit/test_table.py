@@ -95,7 +95,9 @@ def test_groups_keep_their_order_and_a_bad_label_is_named():
 def test_a_small_group_can_be_told_of_the_campaigns_dc_block(shared):
     """Left in, its tail makes the late profile stronger, as a diffuse tail of the room would."""
     data = uwb.load(shared / "data/warsaw-dw1000/nlos").select(slice(0, None, 4))
-    left, told = (condition(data, uwb.Conditioning(dc_block=x)) for x in (None, 70.0))
+    left, told = (
+        condition(data, uwb.Conditioning(flatten=False, dc_block=x)) for x in (None, 70.0)
+    )
     assert left.report["dc_block_ns"] is None and told.report["dc_block_ns"] == pytest.approx(70)
     late = [np.median(x.profiles.power[:, 90:120].mean(axis=1)) for x in (left, told)]
     assert late[1] < 0.8 * late[0]

@@ -77,7 +77,7 @@ def radio(result: Identification) -> list[tuple[str, str]]:
         for key, (label, form) in forms.items()
         if np.any(found.get(key))
     ]
-    if np.any(band := found.get("band_ghz")) and band[0] < 0:
+    if found.get("band_ghz", [0])[0] < 0:
         rows[0] = "Band about the carrier", rows[0][1]
     for echo in found.get("echoes", ()):
         rows.append(("Echo removed", "{gain_db:.0f} dB after {delay_ns:.1f} ns".format(**echo)))
