@@ -14,6 +14,7 @@ from uwbjax.link import MatchedFilter, Rake, Resolved
 from uwbjax.link.batch import PathBatch
 from uwbjax.link.importance.ladder import Ladder
 from uwbjax.link.receivers import captured_energy
+from uwbjax.model.fading import Fading
 from uwbjax.model.presets import PRESETS
 
 SPARSE = uwb.Channel(0.1, 0.4, 5, 3, cluster_fading_db=3, ray_fading=uwb.Lognormal(3))
@@ -95,6 +96,21 @@ def test_the_spread_of_a_tails_energy_against_plain_numpy():
     )
     found = uwb.link.bit_error_probability(channel, Resolved(), snr_db)
     agree(found, rates.mean(axis=0), rates.std(axis=0) / len(rates) ** 0.5)
+
+
+def test_a_fading_that_only_the_model_knows_has_link_figures():
+    class Uniform(Fading):
+        """A power that is uniform from 0 to 2."""
+
+        def moment(self, order):
+            return 2**order / (order + 1)
+
+        def draw_amplitude(self, counter, bits, level):
+            return jax.numpy.exp(level) * (2 * (bits[1] / 2.0**32)) ** 0.5
+
+    found = uwb.link.outage_probability(ONE_RAY.replace(ray_fading=Uniform()), Rake(1), [-10, 0])
+    agree(found, [0.05, 0.5])
+    assert np.all(found.standard_error <= 0.05 * found.value)
 
 
 def test_a_target_under_the_error_floor_needs_an_infinite_snr():

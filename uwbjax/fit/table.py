@@ -12,7 +12,7 @@ from uwbjax.measured.pdp.summary import THRESHOLD_DB
 from uwbjax.measured.statistics.intervals import Entry
 from uwbjax.measured.statistics.model_free import ModelFree
 from uwbjax.model import standards
-from uwbjax.model.fading import Fading, Lognormal, Nakagami, RandomNakagami, Rayleigh, Shadowed
+from uwbjax.model.fading import Fading, Lognormal, Nakagami, RandomNakagami, Shadowed
 from uwbjax.model.parameters import NEPERS_PER_DB
 from uwbjax.model.presets import preset
 
@@ -145,8 +145,8 @@ def fading_text(fading: Fading) -> str:
         return fading_text(fading.fading) + (" × lognormal" if fading.db else "")
     if isinstance(fading, Nakagami):
         return f"Nakagami, m = {fading.m:.2g}"
-    names = {Rayleigh: "Rayleigh", Lognormal: "lognormal", RandomNakagami: "Nakagami, random m"}
-    return names[type(fading)]
+    names = {Lognormal: "lognormal", RandomNakagami: "Nakagami, random m"}
+    return names.get(type(fading), type(fading).__name__)
 
 
 def _has_any_bound(parameters: Mapping[str, Estimate]) -> bool:

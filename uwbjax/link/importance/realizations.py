@@ -7,10 +7,12 @@ the two to one distribution, and a part of `Channel` that is not listed below is
 import math
 from typing import NamedTuple
 
+import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.special import gammaln
 
-from uwbjax.errors import InputError
 from uwbjax.link.batch import PathBatch, phasor, squared_magnitude
 from uwbjax.link.importance.arrivals import (
     Rays,
@@ -25,6 +27,8 @@ from uwbjax.link.receivers import MatchedFilter, Receiver, Resolved, last_delay
 from uwbjax.model.channel import Channel
 from uwbjax.model.fading import Fading, Lognormal, Nakagami, RandomNakagami, Rayleigh, Shadowed
 from uwbjax.model.parameters import NEPERS_PER_DB
+from uwbjax.numerics.runtime.padding import round_up
+from uwbjax.numerics.sampling.random import Counter
 
 # These tie a path's power to all the others, so that paths outside the window count too.
 _COUPLING = {"fixed_energy", "direct_path", "early_reflection", "diffuse_tail"}
@@ -70,6 +74,12 @@ class OwnFading(NamedTuple):
         jacobian = np.pi * power if np.iscomplexobj(pivots.unit) else np.sqrt(power)
         log_density = of_log_power - np.log(jacobian)
         return PivotRatios(pivots, log_density, self.slot % CLASSES, x, self.shape)
+
+
+@eqx.filter_jit
+def _draw_powers(fading: Fading, key: jax.Array, count: int) -> jax.Array:
+    counter = Counter(key, jnp.arange(count))
+    return fading.draw_amplitude(counter, counter.bits(), jnp.zeros(count)) ** 2
 
 
 class Realizations:
@@ -169,7 +179,10 @@ class Realizations:
                 name += " shadowed"
                 power = rays.mean_power * lognormal(self.variates, name, rays.slot, fading.db)
                 return self._faded(rays._replace(mean_power=power), fading.fading, name)
-        raise InputError(f"Link figures do not cover {type(fading).__name__} fading.")
+        # No proposal tilts any other fading: the sampler's own draw joins the mean power.
+        count, key = len(rays.slot), self.variates.rng.integers(2**32, size=2, dtype=np.uint32)
+        power = np.asarray(_draw_powers(fading, key, round_up(count, bits=1)))[:count]
+        return self._faded(rays._replace(mean_power=rays.mean_power * power), Lognormal(0.0), name)
 
     def _phases(self, count: int) -> np.ndarray:
         if self.channel.phase == "sign":
