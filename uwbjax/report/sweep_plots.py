@@ -21,7 +21,7 @@ _INCIDENTAL = re.compile(
 
 
 def headline(rows: Sequence[Row], swept: Sequence[str], axes: Sequence[str]) -> list[str]:
-    """A few columns to show: results with an uncertainty if there are any, else others."""
+    """A few columns to show: the results with an uncertainty, else single answers, else any."""
     names = [
         name
         for name in (rows[0] if rows else ())
@@ -30,8 +30,15 @@ def headline(rows: Sequence[Row], swept: Sequence[str], axes: Sequence[str]) -> 
     ]
     names = [name for name in names if _CENTRE.search(name)] or names
     varying = [name for name in names if len({row[name] for row in rows} - {None}) > 1]
-    results = [name for name in varying if name not in axes]
-    return some(results or varying or names, _MOST_PANELS)
+    results = [name for name in varying if name.rpartition(".")[2] not in (*axes, *swept)]
+    answers = [name for name in results if "[" not in name]  # not the values of a curve
+    return some(answers or results or varying or names, _MOST_PANELS)
+
+
+def column_label(name: str) -> str:
+    """A column's name in words: `required_snr.required_snr_db` is "required snr db"."""
+    name = re.sub(r"^(\w+)\.(?=\1)", "", name)
+    return name.replace("_", " ").replace("[", " [")
 
 
 def plot_sweep(path: Path, rows: Sequence[Row], swept: Sequence[str], names: Sequence[str]) -> None:
@@ -53,7 +60,7 @@ def plot_sweep(path: Path, rows: Sequence[Row], swept: Sequence[str], names: Seq
                 line, x = [line[index] for index in np.argsort(x)], np.sort(x)
                 axes.plot(x, _numbers(line, name), style, ms=4, color=color, label=label)
                 _draw_intervals(axes, x, line, name, color)
-            axes.set(xlabel=_text(across), ylabel=textwrap.fill(_text(name), 48))
+            axes.set(xlabel=_text(across), ylabel=textwrap.fill(_text(column_label(name)), 48))
             axes.set_yscale(_scale(_numbers(rows, name)))
             if is_numeric:
                 axes.set_xscale(_scale(_numbers(rows, across), span=30))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from uwbjax.report import terminal
 from uwbjax.report.files import remove_scratch
 from uwbjax.report.sheets import Row
-from uwbjax.report.sweep_plots import headline, plot_curves, plot_sweep
+from uwbjax.report.sweep_plots import column_label, headline, plot_curves, plot_sweep
 from uwbjax.report.tidy import write_table
 from uwbjax.tasks.sweep.records import Point, Record, read_record, read_sweep
 
@@ -136,7 +136,8 @@ def _coordinate_label(row: Row, varying_axes: list[str]) -> str:
 
 def _print_summary(results: list[_Result], rows: list[Row], columns: list[str]) -> None:
     cells = ([row[name] for name in ("point", *columns)] for row in rows[:_MAX_PRINTED_ROWS])
-    terminal.table(["point", *columns], (["" if c is None else c for c in row] for row in cells))
+    header = ["point", *map(column_label, columns)]
+    terminal.table(header, (["" if c is None else c for c in row] for row in cells))
     if len(rows) > _MAX_PRINTED_ROWS:
         terminal.say(f"... and {len(rows) - _MAX_PRINTED_ROWS} more points")
     points_of: dict[str, list[str]] = {}
