@@ -43,25 +43,33 @@ plugins:
             show_root_full_path: false
             show_source: false
 
-exclude_docs: hooks/
+exclude_docs: "*.py"
 
 nav:
   - index.md
-  - Guides:
+  - start.md
+  - model.md
+  - Examples:
+      - example-table.md
+      - example-link.md
+      - example-sweep.md
+  - gallery.md
+  - Measurements:
+      - files.md
       - identification.md
       - clusters.md
       - table.md
-      - files.md
+      - instruments.md
+  - Channels and links:
       - channels.md
       - links.md
       - theory.md
+      - papers.md
       - sampling.md
       - sweeps.md
-      - papers.md
   - Reference:
-      - instruments.md
+      - results.md
       - api.md
       - reference.md
-      - results.md
       - architecture.md
   - accuracy.md

@@ -1,13 +1,17 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import os
 import re
 import shlex
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
 import jax
 import pytest
 
+from docs.make_pictures import EXAMPLES
 from uwbjax import UwbWarning
 from uwbjax.cli import main
 
@@ -21,7 +25,9 @@ def text_of(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if BLOCK.search(text_of(page)) and "example-" not in page.name],
+    ids=lambda page: page.name,
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """The blocks of one page share a namespace."""
@@ -37,8 +43,25 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         jax.config.update("jax_enable_x64", x64)
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("table", marks=pytest.mark.study),
+        pytest.param("link", marks=pytest.mark.system),
+        pytest.param("sweep", marks=pytest.mark.system),
+    ],
+)
+def test_a_worked_example_runs_in_an_empty_folder(name, tmp_path):
+    """Its page asserts the figures that it quotes."""
+    script = f"import make_pictures; make_pictures.follow_example({name!r})"
+    path = {"PYTHONPATH": str(ROOT / "docs")}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=os.environ | path, check=True)
+    assert all((tmp_path / "outputs" / file).is_file() for file in EXAMPLES[name].values())
+
+
 def commands_of(page):
-    lines = re.findall(r"(?m)^(?: {4})?uwbjax (.*)", text_of(page).replace("\\\n", ""))
+    blocks = re.findall(r"(?ms)^```sh\n.*?^```|^ {4}[^\n]*", text_of(page).replace("\\\n", ""))
+    lines = re.findall(r"(?m)^ *uwbjax (.*)", "\n".join(blocks))
     return [shlex.split(line, comments=True) for line in lines]
 
 
