@@ -11,6 +11,7 @@ from pathlib import Path
 import jax
 import pytest
 
+import uwbjax
 from docs.make_pictures import EXAMPLES
 from uwbjax import UwbWarning
 from uwbjax.cli import main
@@ -77,6 +78,11 @@ def first_point(words):
     if "-m" in words:
         words = [re.sub(r"=range.*", "=0", word).partition(",")[0] for word in words]
     return [word for word in words if word not in ("-m", "--each")]
+
+
+def test_the_api_page_lists_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", text_of(ROOT / "docs/api.md")))
+    assert {*uwbjax.__all__, *uwbjax.link.__all__} <= listed
 
 
 def anchors(page):

@@ -5,7 +5,7 @@ the two to one distribution, and a part of `Channel` that is not listed below is
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -77,7 +77,7 @@ class OwnFading(NamedTuple):
 
 
 @eqx.filter_jit
-def _draw_powers(fading: Fading, key: jax.Array, count: int) -> jax.Array:
+def _draw_powers(fading: Fading, key: Any, count: int) -> jax.Array:
     counter = Counter(key, jnp.arange(count))
     return fading.draw_amplitude(counter, counter.bits(), jnp.zeros(count)) ** 2
 

@@ -27,6 +27,13 @@ class Conditioning:
             and the width [GHz] of the band from which the taps were made.
         dc_block: for complex taps, the time constant [ns] of the receiver's DC block, whose tail
             is removed.
+
+    Example:
+        >>> f = np.linspace(3.5, 5.5, 1001)
+        >>> h = uwb.simulate.frequency_response(jax.random.key(0), uwb.preset("set_c"), 40, f)
+        >>> data = uwb.Measurements.from_frequency_response(f, h)
+        >>> uwb.cluster_test(data, conditioning=uwb.Conditioning(band=(3.5, 4.5))).verdict
+        'clusters'
     """
 
     band: tuple[float, float] | None = None
