@@ -15,7 +15,7 @@ from uwbjax.measured.wording import listed, shown
 
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048}
 _UNIT = rf"[\W_]*({'|'.join(_METRES)}|met(?:er|re)s?)\W*"
-_DISTANCE = re.compile(rf"(?i)dist(?:ance)?s?(?:{_UNIT}){{0,2}}")
+_DISTANCE = re.compile(rf"(?i)(?:\w+[.:])*dist(?:ance)?s?(?:{_UNIT}){{0,2}}")
 _BLANK = re.compile(r"(?i)|-+|\?|n/?a|nan|null|none|#n/a")
 
 

@@ -43,8 +43,11 @@ def join(
 ) -> Measurements:
     """One campaign from parts, each with the name of its file, and from tables of metadata."""
     files = [name for name, _ in named]
-    lists = iter(sampled([part for _, part in named if isinstance(part, Paths)], hints))
-    parts = [next(lists) if isinstance(part, Paths) else part for _, part in named]
+    found = [part for _, part in named]
+    if any(isinstance(part, Paths) for part in found):
+        found = list(map(_as_paths, found))
+    lists = iter(sampled([part for part in found if isinstance(part, Paths)], hints))
+    parts = [next(lists) if isinstance(part, Paths) else part for part in found]
     notes = _shared_notes(files, parts)
     values = _on_one_grid(files, parts, left_out)
     counts = np.array([len(part.values) for part in parts])
@@ -80,6 +83,16 @@ def join(
         raise InputError(message) from error
     checked["notes"] = (*notes, *left_out, *checked["notes"])
     return Measurements(**checked, **radio, sources=digests)
+
+
+def _as_paths(part: Part) -> Part:
+    """One or two delays always look like a grid. Beside lists of paths they are paths too."""
+    if isinstance(part, Paths) or part.domain != "delay" or len(part.axis) > 2:
+        return part
+    records, count = part.values.shape
+    paths = np.tile(part.axis, records), part.values.ravel(), np.full(records, count)
+    described = part.notes, part.labels, part.is_complete, part.fields, part.is_element
+    return Paths(*paths, part.has_phase, *described)
 
 
 def _distance(fields: Fields, given: Any, notes: list[str]) -> Any:

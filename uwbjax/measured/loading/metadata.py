@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -50,8 +50,9 @@ def match_rows(
     """A table's fields for each record, given each file's `counts` and the fields `known`."""
     rows, total = len(next(iter(table.values()))), sum(counts.values())
     table = _with_owner(PurePath(name).stem.removesuffix("s"), table, known)
-    key, found = _key_column(table, counts, rows == total)
-    if key is not None:
+    columns = (_key_column(table, counts, rows == total, spell) for spell in _SPELLERS)
+    if match := next(filter(None, columns), None):
+        key, found = match
         notes.append(f"Matched the rows of {name} to the files by their column {key!r}.")
         if lacking := [file for file in counts if file not in found]:
             notes.append(Caution(f"{name} has no row for {listed(lacking)}."))
@@ -80,10 +81,17 @@ def match_rows(
     note = f"Matched the rows of {name} to the {'records' if rows == total else 'files'} in order"
     if len(counts) > 1:
         notes.append(Caution(f"{note}: {listed(counts, 3)}. A column called file would be safer."))
+    elif shuffled := [column for column in table if _is_shuffled_count(table[column])]:
+        notes.append(Caution(f"{note}, not by {shuffled[0]!r}. If it numbers them, sort by it."))
     else:
         notes.append(f"{note}.")
     repeats = 1 if rows == total else list(counts.values())
     return {column: np.repeat(cells, repeats) for column, cells in table.items()}
+
+
+def _is_shuffled_count(cells: np.ndarray) -> bool:
+    numbers = as_numbers(cells)
+    return bool((np.diff(np.sort(numbers)) == 1).all() and (np.diff(numbers) < 0).any())
 
 
 def _with_owner(owner: str, table: Fields, known: Fields) -> Fields:
@@ -111,17 +119,15 @@ def _keys(fields: Fields, names: list[str]) -> list[tuple[str, ...]]:
 
 
 def _key_column(
-    table: Fields, counts: dict[str, int], could_be_records: bool
-) -> tuple[str | None, dict[str, list[int]]]:
+    table: Fields, counts: dict[str, int], could_be_records: bool, spell: Callable[[str], list[str]]
+) -> tuple[str, dict[str, list[int]]] | None:
     """The column that names the most files, and the rows of each file that it names."""
-    spellings = {file: _spellings(file) for file in counts}
-    best: tuple[str | None, dict[str, list[int]]] = None, {}
+    spellings = {file: spell(file) for file in counts}
+    best: tuple[str, dict[str, list[int]]] = "", {}
     ranked = sorted(table, key=lambda column: not _NAMES_FILES.search(column))
     shared = 0
     for column in ranked:
-        rows = defaultdict(list)
-        for row, cell in enumerate(table[column].tolist()):
-            rows[_plain(cell)].append(row)
+        rows = _rows_by_name(table[column].tolist())
         named = {f: next((s for s in spellings[f] if s in rows), "") for f in counts}
         found = {file: rows[spelling] for file, spelling in named.items() if spelling}
         # Numbers, such as an anchor's or a distance, may equal the names of files by chance.
@@ -130,23 +136,54 @@ def _key_column(
             is_unique = all(len(own) == 1 for own in rows.values())
             if counts_records or not (is_unique and parse(column).words & _NUMBERS_FILES):
                 continue
-        if len(found) > len(best[1]):
+        is_whole = len(found) == len(counts) > 1
+        if spell is not _by_path and not is_whole:
+            continue
+        is_label = could_be_records and len(counts) == 1 and not _NAMES_FILES.search(column)
+        if len(found) > len(best[1]) and not is_label:
             best = column, found
             shared = len(found) - len({named[file] for file in found})
-    if best[0] is not None and shared:
+    if shared and spell is not _by_path:  # as the files of one folder do
+        return best if spell is _by_folder else None
+    if shared:
         raise InputError(
             f"Files in different folders have one name, so the column {best[0]!r} of the metadata "
             "cannot tell them apart. Write the folder there too, as in los/1.log."
         )
-    return best
+    return best if best[1] else None
 
 
-def _spellings(file: str) -> list[str]:
+def _rows_by_name(cells: list[str]) -> dict[str, list[int]]:
+    """The rows of each name. A path from another machine also goes by its ends, if they differ."""
+    rows, ends = defaultdict(list), defaultdict(set)
+    for row, name in enumerate(map(_plain, cells)):
+        rows[name].append(row)
+        if re.match(r"(\w:|\.\.|~)?/", name):
+            for slash in re.finditer("/", name):
+                ends[name[slash.end() :]].add(name)
+    return {end: rows[min(names)] for end, names in ends.items() if len(names) == 1} | rows
+
+
+def _by_path(file: str) -> list[str]:
     """The ways to name a file, from its whole path down to its stem."""
     parts = PurePath(os.path.abspath(file)).parts  # noqa: PTH100
     tails = [PurePath(*parts[start:]) for start in range(len(parts))]
     stems = [(tail, tail.with_suffix(""), tail.with_suffix("").with_suffix("")) for tail in tails]
     return [_plain(str(spelling)) for ways in stems for spelling in ways]
+
+
+def _by_folder(file: str) -> list[str]:
+    parts = PurePath(os.path.abspath(file)).parts[:-1]  # noqa: PTH100
+    return [_plain("/".join(parts[start:])) for start in range(1, len(parts))]
+
+
+def _by_number(file: str) -> list[str]:
+    """The one number in a name such as link_5.csv."""
+    numbers = re.findall(r"\d+", PurePath(file).name.partition(".")[0])
+    return [_plain(numbers[0])] if len(numbers) == 1 else []
+
+
+_SPELLERS = _by_path, _by_folder, _by_number
 
 
 def _plain(name: str) -> str:

@@ -15,7 +15,7 @@ SUFFIXES = (".bin", ".raw", ".dump", ".acc", ".cir", ".hex")
 _OFFSET = re.compile(
     r"(?i)\s*(?:0x)?([\da-f]{4,8}(?=:|\s+[\da-f]{2}(?:\s|$))|[\da-f]{7}(?= )):?\s*"
 )
-_NAME = re.compile(r"(?i)(?![\da-f]{2}(?::[\da-f]{2}){3})[\w\[\] .:-]{0,40}[:=>]\s*")
+_NAME = re.compile(r"(?i)(?![\da-f]{2}(?::[\da-f]{2}){3})[\w\[\]()<> ,.:-]{0,60}[:=>]\s*")
 _LONG_LINE = 400  # bytes; a line of so many is a record of its own
 
 
@@ -75,6 +75,7 @@ def _arrays(taps: np.ndarray, notes: list[str]) -> Arrays:
 def _digits_of(line: str) -> str:
     """A line without an offset or a name before its bytes, or their letters after."""
     if not (offset := _OFFSET.match(line)):
+        line = line.partition(" |")[0]
         name = _NAME.match(line)
         return line[name.end() :] if name else line
     text = re.split(r"\s+\||\s\s(?=\S{3}|.{16}$)", line[offset.end() :])[0]

@@ -112,7 +112,7 @@ def _read(name: str, content: bytes, hints: Hints, was_found: bool) -> Content:
     if not was_found or suffix in _TABLES | _JSON | _LOGS:
         if suffix not in _JSON and accumulator.is_hex(lines):
             return accumulator.read_hex(lines, hints)
-        lines = scanner.with_items_joined(lines)
+        lines = scanner.with_lists_marked(lines)
         if suffix in _JSON or scanner.has_lists(lines):
             return nested.read(lines, hints)
     is_capture = suffix == ".log" and (hints.device or delimited.has_wide_rows(lines))

@@ -18,6 +18,7 @@ from uwbjax.measured.readers.nested.columns import content_of_variables, stack_c
 from uwbjax.measured.readers.nested.literals import compact
 
 _COMPLEX_FIELDS = ({"real", "imag"}, {"r", "i"}, {"re", "im"})
+_LONGEST_DELAY = 1e-4  # s
 
 
 def read_object(item: Any, hints: Hints) -> Content:
@@ -47,8 +48,10 @@ def is_sionna_pair(given: Any) -> bool:
         return False
     gain, delay = given
     gain = gain[0] if isinstance(gain, tuple | list) and len(gain) == 2 else gain
-    ranks = len(getattr(gain, "shape", ())), len(getattr(delay, "shape", ()))
-    return ranks[0] >= 5 and ranks[0] > ranks[1] >= 3
+    one, other = getattr(gain, "shape", ()), getattr(delay, "shape", ())
+    if one == other != () and np.iscomplexobj(gain) and not np.iscomplexobj(delay):  # squeezed
+        return bool(0 < np.nanmax(delay) < _LONGEST_DELAY)
+    return len(one) >= 5 and len(one) > len(other) >= 3
 
 
 def _campaign(data: Measurements) -> Records:

@@ -72,6 +72,8 @@ class _Parser:
             return name, start + step * np.arange(count)[None]
         if kind.startswith("sparse"):
             return name, self._sparse("complex" in kind)
+        if kind.endswith(("function handle", "diagonal matrix", "permutation matrix")):
+            return name, self._skip(depth)
         is_by_rows = self.lines[self.index].startswith("# rows")
         shape = self._shape()
         if kind.endswith("struct"):
@@ -87,6 +89,15 @@ class _Parser:
             )
         numbers = self._numbers(math.prod(shape), "complex" in kind)
         return name, numbers.reshape(shape, order="C" if is_by_rows else "F")
+
+    def _skip(self, depth: int) -> dict[str, Any]:
+        """Pass over what is no measurement, and over the variables that a function has captured."""
+        while self.index < len(self.lines) and (line := self._line()).strip():
+            if line.startswith("# length: "):
+                for _ in range(int(line.split()[-1])):
+                    self.variable(depth + 1)
+                break
+        return {}
 
     def _line(self) -> str:
         self.index += 1

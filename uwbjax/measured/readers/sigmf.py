@@ -19,6 +19,7 @@ from uwbjax.measured.wording import Caution, listed
 
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
 
+_USED = re.compile(r"core:(sample_|frequency|header_bytes)")
 _DATATYPE = re.compile(r"([rc])([fiu])(8|16|32|64)(?:_([lb])e)?")
 
 
@@ -101,12 +102,16 @@ def _spans(
     carriers = [float(capture.get("core:frequency") or np.nan) / 1e9 for capture in captures]
     starts = [int(capture.get("core:sample_start", first)) - first for capture in captures]
     spans = list(zip(starts, [*starts[1:], total], strict=True))
-    fields = {CARRIER: np.array(carriers)}
+    described = captures
     counts = {mark.get("core:sample_count") for mark in marks}
     if len(captures) == 1 < len(marks) and len(counts) == 1 and None not in counts:
         starts, count = [int(m["core:sample_start"]) - first for m in marks], int(counts.pop())  # type: ignore[arg-type]
         if (np.diff(starts) >= count).all():
             spans = [(start, start + count) for start in starts]
-            labels = np.array([str(mark.get("core:label", "")) for mark in marks])
-            fields = {CARRIER: np.full(len(marks), carriers[0]), "label": labels}
-    return spans, fields
+            described, carriers = marks, carriers * len(marks)
+    keys = dict.fromkeys(key for own in described for key in own if not _USED.match(key))
+    fields = {
+        key.rpartition(":")[2]: np.array([str(own.get(key, "")) for own in described])
+        for key in keys
+    }
+    return spans, fields | {CARRIER: np.array(carriers)}

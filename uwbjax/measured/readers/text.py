@@ -9,6 +9,7 @@ from uwbjax.measured import limits
 from uwbjax.measured.wording import shown
 
 NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?+"
+VALUE = rf"{NUMBER}(?:[-+]{NUMBER}[ij])?+"  # real or complex
 COMMENT = re.compile(r"\s*(?:[!%#]|//)")
 
 _MARKS = {

@@ -1,6 +1,7 @@
 """Records from named arrays, as MAT, NumPy, HDF5 and NetCDF files hold them."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -55,7 +56,9 @@ def _responses(
         named_axes = set(neighbours.axes)
         pool = [v for v in pool if not is_axis(v) and v not in named_axes]
         longest = max((v.values.size for v in pool), default=0)
-        pool = [v for v in pool if v.values.size > 1 or longest == 1]
+        # Among cells or structs of several paths, a single number is a link of one path.
+        kinds = {_kin(v) for v in pool if v.values.size > 1}
+        pool = [v for v in pool if longest == 1 or _kin(v) in kinds]
         # Beside the taps in each row, a short list holds coordinates or a chip's first amplitudes.
         pool = [v for v in pool if LIST not in v.dims or _SHORT * v.values.size > longest]
     signals = best(signals_of(pool), hints, notes)
@@ -79,6 +82,11 @@ def _responses(
             f"Several variables could be the response. Add {choice('variable', names)}."
         )
     return signals
+
+
+def _kin(variable: Variable) -> str:
+    """A name without the indices of its cells or structs."""
+    return re.sub(r"(?<![^/])\d+(?![^/])", "0", variable.name)
 
 
 def _picks_the_list(taps: slice | None, response: Variable, variables: Sequence[Variable]) -> bool:

@@ -12,7 +12,7 @@ from uwbjax.measured.content import Part, StrayError, Table, Variable, with_note
 from uwbjax.measured.conventions.names import leaf, name_of, parse
 from uwbjax.measured.conventions.parameters import transmission
 from uwbjax.measured.hints import Hints
-from uwbjax.measured.schema import axes, halves, matrices, wide
+from uwbjax.measured.schema import axes, edges, halves, matrices, wide
 from uwbjax.measured.schema.arrays import array_parts
 from uwbjax.measured.schema.neighbours import is_axis
 from uwbjax.measured.schema.tables import axis_column, table_part
@@ -76,6 +76,9 @@ def _row_parts(variables: list[Variable], hints: Hints) -> list[Part]:
 
 
 def _parts(table: Table, hints: Hints) -> list[Part]:
+    if not table.has_header:
+        numeric = [column for column in table.columns if column.values.dtype.kind != "U"]
+        edges.check_labels(table, numeric, " If it is a label, name the columns with data.columns.")
     axis = axis_column(table, hints)
     if axis is None and (matrix := matrices.bare(table, hints)):
         return array_parts([matrix], hints)

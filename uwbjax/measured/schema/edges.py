@@ -1,6 +1,8 @@
 """Fields that stand unnamed before or after the taps of each row, and the hint that parts them."""
 
+import itertools
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from uwbjax.measured.wording import Caution, choice, hint
 
 ROWS_SEEN = 256
 
-_ENDS_IN_NUMBER = re.compile(r"(?:[^\w.:/-]|[a-zA-Z]:)(-?\d+\.?\d*)$")
+_ENDS_IN_NUMBER = re.compile(r"(?:[^\w.:/-]|[a-zA-Z]:)(-?\d+\.?\d*)(?:[-+][\d.]+[ij]|[,;])?$")
 _BEGINS_WITH_NUMBER = re.compile(r"^(-?\d++\.?\d*+)(?![\w.:/-]| ?(?:[cm]?m|dBm?|[mn]?s|ft|C)$)")
 _MOST_FIELDS = 48  # on each side
 _ROUND = (1000, 1015, 1023, 1024, 2000, 2030, 2048)  # numbers that scripts read of an accumulator
@@ -62,24 +64,23 @@ def check_edges(rows: np.ndarray, first: int, is_trailed: bool, hints: Hints) ->
         )
 
 
-def check_labels(table: Table, taps: list[Variable]) -> None:
-    """Refuse a column of text beside the `taps` whose cells hold one more tap, as "CIR 57" does."""
-    sides = (
-        (table.columns.index(taps[0]) - 1, _ENDS_IN_NUMBER),
-        (table.columns.index(taps[-1]) + 1, _BEGINS_WITH_NUMBER),
-    )
-    for index, pattern in sides:
-        if 0 <= index < len(table.columns) and (column := table.columns[index]).fault:
-            found = [pattern.search(str(cell)) for cell in column.values[:ROWS_SEEN]]
-            numbers = np.array([float(match[1]) for match in found if match])
-            varies = (
-                len(numbers) == len(found) >= 3 and 4 * len(set(numbers)) > min(len(found), 40) * 3
+def check_labels(table: Table, taps: Sequence[Variable], remedy: str) -> None:
+    """Refuse a column of text beside `taps` whose cells hold one more tap, as "CIR 57" does."""
+    own = set(taps)
+    for before, after in itertools.pairwise(table.columns):
+        if (before in own) == (after in own):
+            continue
+        column, pattern = (
+            (before, _ENDS_IN_NUMBER) if after in own else (after, _BEGINS_WITH_NUMBER)
+        )
+        cells = column.values[:ROWS_SEEN] if column.fault else ()
+        numbers = np.array([float(m[1]) for cell in cells if (m := pattern.search(str(cell)))])
+        varies = len(numbers) == len(cells) >= 3 and 4 * len(set(numbers)) > min(len(cells), 40) * 3
+        if varies and not is_monotonic(numbers) and np.mean(np.diff(numbers) > 0) < 0.9:
+            raise InputError(
+                f"{column.fault}: a value seems to share its cell with other text. Part them with "
+                f"a separator.{remedy}"
             )
-            if varies and not is_monotonic(numbers):
-                raise InputError(
-                    f"{column.fault}: a tap seems to share its cell with other text. Part them "
-                    "with a separator. If it is a label, give the taps' columns as data.taps."
-                )
 
 
 def warn_of_edges(rows: np.ndarray, places: range, notes: list[str]) -> None:

@@ -58,6 +58,8 @@ def bare(table: Table, hints: Hints) -> Variable | None:
         or len(columns) < (4 if hints.step else 1)
     ):
         return None
+    if len(table.columns) - len(columns) > _LONGEST_LINE:  # too many words to be labels
+        columns = list(table.columns)
     is_numbered = len(columns) > 1 and axes.is_counter(columns[0].values)
     return Variable("table", stack(columns[is_numbered:]))
 

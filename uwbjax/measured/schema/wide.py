@@ -53,7 +53,7 @@ def record_rows(table: Table, hints: Hints, notes: list[str]) -> list[Variable]:
     if is_bare:
         run = families[""]
         first = table.place_of(run[0])
-        edges.check_labels(table, run)
+        edges.check_labels(table, run, " If it is a label, give the taps' columns as data.taps.")
         is_trailed = run[-1] is not table.columns[-1]
         edges.check_edges(matrices.stack(run, slice(edges.ROWS_SEEN)), first, is_trailed, hints)
     return _variables(table, families, notes)
@@ -161,7 +161,7 @@ def _are_rows_records(
     count = len(taps[0].values)
     across = np.stack([c.values[:: count // 64 + 1] for c in taps], axis=1)
     down = np.stack([c.values for c in taps[:: len(taps) // 64 + 1]])
-    views = {0: dumps.signed(down, []), 1: dumps.signed(across, [])}
+    views = {axis: np.nan_to_num(dumps.signed(v, [])) for axis, v in enumerate((down, across))}
     along = layout.likelier_axis(views, hints.domain or "")
     if along is None and clock is not None and hints.step:
         raise InputError(

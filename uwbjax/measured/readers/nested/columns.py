@@ -11,7 +11,7 @@ from uwbjax.errors import InputError
 from uwbjax.measured import limits
 from uwbjax.measured.content import LIST, ROWS, Arrays, Table, Tables, Variable
 from uwbjax.measured.conventions.fields import as_text
-from uwbjax.measured.conventions.names import name_of
+from uwbjax.measured.conventions.names import name_of, parse
 from uwbjax.measured.readers.nested.literals import parse_cell
 from uwbjax.measured.readers.tabular import cells
 from uwbjax.measured.wording import shown
@@ -101,7 +101,9 @@ def _stack(
         usual = "list" if "list" in kinds else "mapping"
         values = [value if _kind(value) == usual else None for value in values]
         kinds = {usual}
-    if kinds == {"list"} and all(map(_is_positional, filter(_is_list, values))):
+    said = parse(name)
+    is_quantity = said.axis == "delay" or said.part or said.response == "either"
+    if kinds == {"list"} and not is_quantity and all(map(_is_positional, filter(_is_list, values))):
         values = [_by_position(value) if _is_list(value) else None for value in values]
         kinds = {"mapping"}
     if kinds == {"mapping"}:

@@ -19,16 +19,16 @@ from uwbjax.measured.readers.tabular import cells
 from uwbjax.measured.wording import shown
 
 STRING = r""""(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'"""
+BASE64 = r"[A-Za-z\d+/]{170,}+={0,2}"
 
 _FEWEST_LISTED = 8  # numbers that make a list of a cell with no brackets; fewer may be a date
 _OPENS_LITERAL = re.compile(r"[\[{]|\((?![^,]*\)$|[^(),]*j\))|(?:\w+\.)?(?:array|tensor)\(")
-_BASE64 = re.compile(r"[A-Za-z\d+/]{170,}={0,2}")
 _INNERMOST = re.compile(rf"""{STRING}|(?:[\[{{]|(?<!\w)\()([^][(){{}}'":]*+)[\])}}]""")
 _WRAPPED_NUMBER = re.compile(
     r"(?:np|numpy)\.\w{1,12}\(([^()[\]'\",]{1,60})\)|\(([^()[\],]{1,60}[\d.nf]j)\)"
 )
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) {1,20}([-+]) ?(?=[\d.][\d.eE+-]{0,30}[ij]\b)")
-_ARRAY_CALL = re.compile(r"(?i)(\w+\.)?(array|tensor|matrix|deque|list)")
+_ARRAY_CALL = re.compile(r"(?i)(\w+\.)?(array|tensor|matrix|deque|list|bytearray)")
 _SINGLE = (int, float, str)
 _CONSTANTS = {"nan": np.nan, "inf": np.inf, "infinity": np.inf, "null": None}
 
@@ -54,7 +54,7 @@ def parse_cell(cell: Any) -> Any:
         return cell
     if (dump := dumps.parse_hex(text)) is not None and dumps.is_dump(text, len(dump)):
         return dumps.decode_record(dump)
-    if _BASE64.fullmatch(text):
+    if re.fullmatch(BASE64, text):
         with contextlib.suppress(ValueError):  # or else it is a key, or a picture
             return dumps.decode_record(base64.b64decode(text))
     numbers = parse_numbers(text) if text[0] in "(+-.0123456789" else None
@@ -86,6 +86,8 @@ def parse_literal(text: str) -> Any:
 
     text = _WRAPPED_NUMBER.sub(lambda m: m[1] or m[2], text) if "(" in text else text
     skeleton = re.sub(r"(__\d+|\])\s+(?=__\d|\[)", r"\1, ", _INNERMOST.sub(set_aside, text))
+    if re.match(r"\{\w+=", skeleton):  # as Java prints an object
+        skeleton = re.sub(r"(?<=[{,])( ?\w+)=", r"\1:", skeleton)
     limits.check_bytes(200 * len(skeleton), "The printed value")
     try:
         with warnings.catch_warnings():
@@ -132,7 +134,9 @@ def compact(value: Any, depth: int = 0) -> Any:
         return {k: v if type(v) in _SINGLE else compact(v, depth + 1) for k, v in value.items()}
     if not isinstance(value, list | tuple):
         return value
-    first = value[0] if value and isinstance(value[0], list) else value
+    if value and all(type(v) is tuple and len(v) == 2 and type(v[0]) is str for v in value):
+        return compact(_object(list(value)), depth)  # a dictionary's items
+    first = value[0] if value and isinstance(value[0], list | tuple) else value
     if not value or (first and type(first[0]) in (int, float)):
         for code in "qd":  # whole numbers, or any: far faster than NumPy's own conversion
             with contextlib.suppress(struct.error):
@@ -145,7 +149,8 @@ def compact(value: Any, depth: int = 0) -> Any:
 def _value(node: ast.expr | None, arrays: dict[str, np.ndarray]) -> Any:
     match node:
         case ast.List(items) | ast.Tuple(items) | ast.Set(items):
-            return [_value(item, arrays) for item in items]
+            values = [_value(item, arrays) for item in items]
+            return tuple(values) if isinstance(node, ast.Tuple) else values
         case ast.Dict(keys, values):
             pairs = zip(keys, values, strict=True)
             return _object([(str(_value(k, arrays)), _value(v, arrays)) for k, v in pairs])

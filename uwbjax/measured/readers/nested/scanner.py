@@ -1,5 +1,6 @@
 """Lines of text with their bracketed and quoted stretches parsed, and set aside from the rest."""
 
+import ast
 import itertools
 import json
 import re
@@ -9,8 +10,15 @@ from typing import Any
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
-from uwbjax.measured.readers.nested.literals import STRING, parse_cell, parse_json, parse_numbers
-from uwbjax.measured.readers.text import COMMENT, NUMBER
+from uwbjax.measured.conventions.names import parse
+from uwbjax.measured.readers.nested.literals import (
+    BASE64,
+    STRING,
+    parse_cell,
+    parse_json,
+    parse_numbers,
+)
+from uwbjax.measured.readers.text import COMMENT, NUMBER, VALUE
 from uwbjax.measured.wording import Caution, shown
 
 GROUP = "\0"  # stands for a bracketed or quoted stretch while a line is cut into cells
@@ -18,28 +26,32 @@ FEWEST_TAPS = 16
 
 _SHORTEST_RUN = 4 * FEWEST_TAPS  # characters of a list that has no brackets
 _SAMPLE = 40  # lines that tell the format
-_OPENS_VALUE = re.compile(r"""\s*(?:\{\s*(?:["']|\}|$)|\[\s*(?:[\[{("']|$))""")
+_OPENS_VALUE = re.compile(r"""\s*(?:\{\s*(?:["']|\}|$)|"\{\\"|\[\s*(?:[\[{("']|$))""")
 _BRACKETED = re.compile(
-    rf"""(?:^|[\s,;|"':=(])(?:\[[\s[(]*+(?:np\.\w+\()?{NUMBER}(?![\d:/]|-\d\d-)|\{{\s*["']\w)"""
+    rf"""(?:^|[\s,;|"':=(])(?:\[[\s[(']*+(?:np\.\w+\()?{NUMBER}(?![\d:/]|-\d\d-)|\{{\s*["']\w)"""
     rf"|[({{]\s*(?:0x\w\w?|{NUMBER})(?:,\s*(?:0x\w\w?|{NUMBER})){{7}}|\(\({NUMBER},"
     rf"|[({{](?:\((?:{NUMBER}){{1,2}}j\)|{NUMBER}j),|[({{]np\.\w+\("
 )
 # Lists with no brackets: numbers that one separator joins, pairs of numbers, and bytes in hex.
 _RUN = re.compile(
     r"""(?:^|(?<=[\s,;|"'=<>])|(?<=[a-zA-Z]:))"""
-    rf"""{NUMBER}([,;|] ?| ){NUMBER}(?:\1{NUMBER}){{{FEWEST_TAPS - 2},}}+"""
+    rf"""{VALUE}([,;|] ?| ){VALUE}(?:\1{VALUE}){{{FEWEST_TAPS - 2},}}+"""
 )
 _PAIRS = re.compile(
     rf"(?:\({NUMBER}, ?{NUMBER}\)(?:[,;]?\s?(?=\())?){{{FEWEST_TAPS},}}+"
     rf"|(?<![\w.+-]){NUMBER}([,:]){NUMBER}(?:[;|\s] ?{NUMBER}\1{NUMBER}){{{FEWEST_TAPS - 1},}}+"
 )
-_HEX = re.compile(
-    r"(?i)(?<![\w.+-])(?:[\da-f]{256,}+|(?:0x)?[\da-f]{2}(?:[ :-](?:0x)?[\da-f]{2}){127,}+)(?!\w)"
+_DUMP = re.compile(
+    r"(?i)(?<![\w.+/-])(?:[\da-f]{256,}+|(?:0x)?[\da-f]{2}(?:[ :-](?:0x)?[\da-f]{2}){127,}+"
+    rf"|{BASE64})(?![\w+/])"
 )
+_BYTES = re.compile(r"\bb'(?=[^']*\\x)(?:[ -&(-\[\]-~]|\\x[\da-f]{2}|\\[nrt'\\]){128,}+'")
+_KEY = re.compile(r"([A-Za-z_]\w*) ?[:=] ?$")
 # What a list may follow within its cell. After any other word, a number may be part of a label.
 _LEAD_IN = re.compile(
-    r"""(?i)(?:[,;|=<>\]']|[a-z]:|\d:\d\d[\d.]*|^[\d.]+:?|\b(?:cir|taps|data|samples|accum\w*))$"""
+    r"""(?i)(?:[,;|=<>\]':]|\d:\d\d[\d.]*|^[\d.]+|\b(?:cir|taps|data|samples|accum\w*))$"""
 )
+_SETTING = re.compile(r"[a-zA-Z] ?[:=] *-?\d")
 _THREE_DIGITS = re.compile(r"(?:\D*+\d){3}")
 _OPENING = re.compile(r"[\[({]")
 _ITEM = re.compile(rf" *- {NUMBER} *")
@@ -62,7 +74,33 @@ class Line:
         return any(not isinstance(group, str) for group in self.groups)
 
 
-def with_items_joined(lines: list[str]) -> list[str]:
+def with_lists_marked(lines: list[str]) -> list[str]:
+    """`lines` with brackets or quotes around the lists that only their company shows."""
+    return _with_rows_enclosed(_with_items_joined(_with_bytes_in_hex(lines)))
+
+
+def _with_bytes_in_hex(lines: list[str]) -> list[str]:
+    """Bytes as Python prints them may hold any bracket or separator."""
+
+    def in_hex(match: re.Match[str]) -> str:
+        if _is_quoted(match):
+            return ast.literal_eval(match[0].replace('""', '"')).hex()
+        return f'"{ast.literal_eval(match[0]).hex()}"'
+
+    has_bytes = any("\\x" in line for line in lines[:_SAMPLE])
+    return [_BYTES.sub(in_hex, line) for line in lines] if has_bytes else lines
+
+
+def _with_rows_enclosed(lines: list[str]) -> list[str]:
+    """Bare rows are lists where lines such as "distance: 3.1" stand between them."""
+    some = _sample(lines)
+    pairs = itertools.pairwise(some)
+    if sum(bool(_SETTING.search(a[:200]) and _RUN.fullmatch(b.strip(", "))) for a, b in pairs) < 3:
+        return lines
+    return [f"[{row}]" if _RUN.fullmatch(row := line.strip(", ")) else line for line in lines]
+
+
+def _with_items_joined(lines: list[str]) -> list[str]:
     """`lines` with YAML's "- 57", "- 107", ... as one list after its key, as ROS echoes them."""
     if "".join(lines[:200]).count("- ") < FEWEST_TAPS:
         return lines
@@ -100,6 +138,10 @@ def scan(lines: list[str], notes: list[str]) -> Iterator[Line]:
         except json.JSONDecodeError:
             pass
     end = 0
+    if re.match(r"\[\s*\{", "".join(lines[:2])) and header.strip() == "[":
+        last = next(line for line in reversed(lines) if line.strip())
+        if end := int(not last.rstrip().endswith("]")):  # the logger was stopped
+            notes.append(Caution("Its list of records is never closed, so it may be cut short."))
     for start, line in enumerate(lines):
         if start < end or not line or line.isspace():
             continue
@@ -145,24 +187,22 @@ def _holds_a_list(line: str, header: str) -> bool:
 
 
 def _json_line(line: str) -> Any:
-    if line[0] in "[{":
+    if line.startswith(("[", "{", '"{')):
         try:
-            return parse_json(line)
+            return parse_cell(parse_json(line))
         except json.JSONDecodeError:
             pass
     return None
 
 
 def _enclosed(line: str, header: str) -> str:
-    """`line` with brackets around the lists that have none, and quotes around bytes in hex."""
-
-    def is_quoted(match: re.Match[str]) -> bool:
-        return match.string.count('"', 0, match.start()) % 2 == 1
+    """`line` with brackets around the lists that have none, and quotes around dumps of bytes."""
 
     def dump(match: re.Match[str]) -> str:
-        if match[0].isdecimal() or not re.search(r"(?i)[a-f]", match[0]):
+        is_other = re.search(r"(?i)[g-wyz+/]", match[0]) and isinstance(parse_cell(match[0]), str)
+        if is_other or not re.search(r"(?i)[a-f]", match[0]):
             return match[0]
-        return f"{match[0]} " if is_quoted(match) else f'"{match[0]}"'
+        return f"{match[0]} " if _is_quoted(match) else f'"{match[0]}"'
 
     def pairs(match: re.Match[str]) -> str:
         if match[1] == "," and not re.search(r",-|\.", match[0]):  # decimal commas
@@ -171,13 +211,21 @@ def _enclosed(line: str, header: str) -> str:
         return "[" + ",".join(f"[{a},{b}]" for a, b in zip(numbers, numbers, strict=True)) + "]"
 
     def run(match: re.Match[str]) -> str:
-        is_list = is_quoted(match) or _is_within_a_cell(match, header)
-        return f"[{match[0]}]" if is_list else match[0]
+        if not (_is_quoted(match) or _is_within_a_cell(match, header)):
+            return match[0]
+        key = _KEY.search(line, max(0, match.start() - 40), match.start())
+        if key and parse(key[1]).is_other:  # in "distance=3.1,57,107", its value comes first
+            return match[0].replace(match[1], f"{match[1]}[", 1) + "]"
+        return f"[{match[0]}]"
 
-    for pattern, enclose in ((_HEX, dump), (_PAIRS, pairs), (_RUN, run)):
+    for pattern, enclose in ((_DUMP, dump), (_PAIRS, pairs), (_RUN, run)):
         if (new := pattern.sub(enclose, line)) != line:
             return new
     return line
+
+
+def _is_quoted(match: re.Match[str]) -> bool:
+    return match.string.count('"', 0, match.start()) % 2 == 1
 
 
 def _is_within_a_cell(run: re.Match[str], header: str) -> bool:

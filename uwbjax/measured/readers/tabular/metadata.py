@@ -17,6 +17,7 @@ from uwbjax.measured.conventions.fields import as_text, is_distance
 from uwbjax.measured.loading.discovery import open_zip, parsing
 from uwbjax.measured.readers import compressed, text
 
+_CELL = re.compile(r"[^\s,;|]+")
 _UNIT = re.compile(r"[(\[].{1,8}[)\]]|[cmk]?m|ft")
 
 
@@ -79,7 +80,9 @@ def _objects(lines: list[str]) -> Any:
         return [json.loads(line) for line in lines if line.strip()]
     if isinstance(value, dict) and all(isinstance(row, dict) for row in value.values()):
         return [{"file": name} | row for name, row in value.items()]
-    return value
+    inner = value.values() if isinstance(value, dict) else ()
+    tables = [rows for rows in inner if isinstance(rows, list) and rows and type(rows[0]) is dict]
+    return tables[0] if len(tables) == 1 else value
 
 
 def _is_column(cells: Any) -> bool:
@@ -95,6 +98,11 @@ def _word(cell: Any) -> str:
 def _text_rows(content: bytes) -> list[tuple[int, list[str]]]:
     if (lines := text.lines_of(content)) is None:
         raise InputError("It is neither a text table nor an Excel workbook.")
+    first = next((n for n, line in enumerate(lines) if not line.startswith("# ")), 0)
+    if first and re.search(rf"(^|[\s,;|]){text.NUMBER}($|[\s,;|])", lines[first]):
+        is_like_a_row = len(_CELL.findall(lines[first - 1][2:])) == len(_CELL.findall(lines[first]))
+        if is_like_a_row:  # NumPy writes its header as a comment
+            lines[first - 1] = lines[first - 1][2:]
     lines = ["" if line.startswith(("# ", "sep=")) else line for line in lines]
     some = [line for line in lines if line.strip()][:50]
 
