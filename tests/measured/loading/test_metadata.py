@@ -39,6 +39,22 @@ def test_rows_find_their_files(folder, table):
     assert str(folder / "table.csv") in data.sources
 
 
+@pytest.mark.parametrize(
+    ("table", "row"),
+    [
+        ("folder,distance\n", "room{0},{0}.5\n"),
+        ("link,distance\n", "{0},{0}.5\n"),
+        ("path,distance\n", "C:\\data\\room{0}\\link_{0}.npy,{0}.5\n"),
+        ("# file distance\n", "link_{0} {0}.5\n"),
+    ],
+)
+def test_rows_out_of_order_find_their_files(write, tmp_path, table, row):
+    for number in range(3):
+        np.save(write(f"room{number}/link_{number}.npy", ""), np.arange(20.0) % 7 + number)
+    table = write("table.txt", table + "".join(map(row.format, (2, 0, 1))))
+    assert load(tmp_path, metadata=table, **TAPS).distance.tolist() == [0.5, 1.5, 2.5]
+
+
 def test_rows_follow_records_past_one_that_is_left_out():
     power = np.random.default_rng(0).uniform(size=(4, 20))
     power[1] = 0

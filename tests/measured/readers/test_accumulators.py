@@ -57,6 +57,12 @@ SPELLINGS = {
     "after a clock": lambda dumps: "\n".join(f"17.5 {d.hex()}" for d in dumps),
     "base64": lambda dumps: "".join(f'{{"cir": "{b64encode(d).decode()}"}}\n' for d in dumps),
     "Python's bytes": lambda dumps: "".join(f"{ {'cir': d} }\n" for d in dumps),
+    "bytes alone": lambda dumps: "".join(f"{d}\n" for d in dumps),
+    "bytes in a cell": lambda dumps: pd.DataFrame({"cir": dumps}).to_csv(),
+    "base64 in a cell": lambda dumps: "".join(f"7,{b64encode(d).decode()}\n" for d in dumps),
+    "a logger's lines": lambda dumps: "\n\n".join(
+        "\n".join(f"I ({at}) CIR: {row.hex(' ')}" for at, row in cut(d, 16)) for d in dumps
+    ),
     "a C array": lambda dumps: "".join(f"cir = {{{', '.join(map(hex, d))}}};\n" for d in dumps),
     "decimal bytes": lambda dumps: "".join(f"{list(d)}\n" for d in dumps),
 }
@@ -91,7 +97,13 @@ def test_registers_in_hex(write, form, bits):
 def test_a_damaged_dump_is_refused(write, refused):
     data, magnitudes = dump(rings(1)[0]), np.abs(rings(2)).astype("<u2").tobytes()
     assert "data.device=dw1000" in refused(write("a.bin", data))
-    for damaged in (data[:2001] + data[2002:], data[:-2], dump(rings(1)[0], 3), magnitudes):
+    for damaged in (
+        data[:2001] + data[2002:],
+        data[:-2],
+        dump(rings(1)[0], 3),
+        magnitudes,
+        data + data[:8],
+    ):
         assert "no whole accumulators" in refused(write("a.bin", damaged), device="dw1000")
     text = f"{data.hex(' ')}\n{data[:4000].hex(' ')}\n"
     assert "line 2" in refused(write("a.txt", text), device="dw1000")

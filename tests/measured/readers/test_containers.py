@@ -206,3 +206,17 @@ def test_parts_in_files_share_their_axis_and_fields(tmp_path):
     assert_array_equal(load(tmp_path / "a").values, TAPS)
     for taps in (None, "1:"):
         assert_array_equal(load(tmp_path / "b", taps=taps, **STEP).values, TAPS)
+
+
+def test_cells_of_one_or_two_paths_are_links_too(tmp_path):
+    counts = (5, 1, 2)
+    cells = {
+        name: np.array([row[:count] for row, count in zip(rows, counts, strict=True)], object)
+        for name, rows in (("tau", DELAY * 1e-9), ("alpha", GAIN))
+    }
+    scipy.io.savemat(tmp_path / "a.mat", cells)
+    data = load(tmp_path / "a.mat")
+    gain = GAIN * (np.arange(5) < np.c_[list(counts)])
+    waves = np.exp(-2j * np.pi * DELAY[..., None] * data.axis)
+    assert_allclose(data.values, np.sum(gain[..., None] * waves, axis=1), atol=1e-7)
+    assert_paths(load((BASEBAND, DELAY * 1e-9), carrier=6.5))

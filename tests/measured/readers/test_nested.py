@@ -33,6 +33,13 @@ def joined(numbers, separator=","):
     return separator.join(map(str, numbers))
 
 
+def each_tap(template):
+    return "".join(
+        template.format(k=k, n=n, re=REAL[k][n], im=IMAG[k][n], size=SIZE[k][n]) + "\n"
+        for k, n in np.ndindex(TAPS.shape)
+    )
+
+
 MAGNITUDES = {
     "a name and a run": lines(lambda k: f"CIR: {joined(SIZE[k])}"),
     "a serial monitor": lines(lambda k: f"12:00:0{k}.123 -> {joined(SIZE[k])},"),
@@ -74,6 +81,20 @@ MAGNITUDES = {
     + "".join(f"{k / 4},{n},{size}\n" for k in range(6) for n, size in enumerate(SIZE[k])),
     "a clock beside a matrix": json.dumps({"time": [0.5 * k for k in range(6)], "cir": SIZE}),
     "groups of unequal size": json.dumps([{"cir": SIZE[:2]}, {"cir": SIZE[2:]}]),
+    "a count before each list": lines(lambda k: f"CIR[{k}]: {joined(SIZE[k], ', ')}"),
+    "settings between rows": lines(lambda k: f"noise: 44, distance: {k}\n{joined(SIZE[k])}"),
+    "a setting before the run": lines(lambda k: f"distance={k}.5,{joined(SIZE[k])}"),
+    "numbers as text": lines(lambda k: f'{k},"{list(map(str, SIZE[k]))}"', "id,cir\n"),
+    "JSON as text": lines(lambda k: json.dumps(json.dumps({"cir": SIZE[k]}))),
+    "a list left open": lines(lambda k: json.dumps({"cir": SIZE[k]}) + ",", "[\n"),
+    "Java": lines(lambda k: f"D Uwb: Data{{distance=2.5, cir={SIZE[k]}}}"),
+    "a bare long table": each_tap("{k}.25,{n},{size}"),
+    "turned over": WIDE.drop(columns="time").T.to_csv(),
+    "pieces": lines(
+        lambda k: joined(
+            (json.dumps({"offset": n, "cir": SIZE[k][n : n + 20]}) for n in (0, 20, 40)), "\n"
+        )
+    ),
     "a header that repeats": WIDE[:3].to_csv(index=False) + WIDE[3:].to_csv(index=False),
     **{
         f"pandas, {name}, by {way}": frame.to_json(orient=way)
@@ -103,6 +124,22 @@ AMPLITUDES = {
         {"re": pd.DataFrame(REAL), "im": pd.DataFrame(IMAG)}, axis=1
     ).to_csv(),
     "halves": lines(lambda k: REAL[k] + IMAG[k]),
+    "items": lines(lambda k: f"OrderedDict({[('real', REAL[k]), ('imag', IMAG[k])]})"),
+    "a complex run": lines(
+        lambda k: f"{k}," + joined((f"{a}{b:+}j" for a, b in PAIRS[k]), ";"), "id,cir\n"
+    ),
+    **{
+        template: each_tap(template)
+        for template in (
+            "CIR[{n}] = {re} + {im}j",
+            "{n}: {re} + j{im}",
+            "{n}: {re}, {im}",
+            "[{n:3}]: ({re:5}, {im:5})",
+            "I ({k}{n}) cir: {n},{re},{im}",
+            "{k},{n},{re},{im}",
+            "{n},{re},{im},{size}",
+        )
+    },
     "equal names": lines(lambda k: joined(np.ravel(PAIRS[k])), joined(["I", "Q"] * 60) + "\n"),
     "numbered parts": lines(
         lambda k: f"{k}.5,{joined(np.ravel(PAIRS[k]))}",
@@ -187,6 +224,9 @@ def test_a_broken_reception_is_left_out_and_counted(write, last):
         (lines(lambda k: f"{{'cir': [x for x in {SIZE[k]}]}}"), {}, "Line 1"),
         (lines(lambda k: f"frame {joined(SIZE[k])}"), {}, "share its cell"),
         (lines(lambda k: f"$CIR,{joined(SIZE[k])}*4F"), {}, "share its cell"),
+        (lines(lambda k: f"CIR: {k},-80.5,{joined(SIZE[k])}"), {}, "data.taps=2:"),
+        (lines(lambda k: f"\n{k}.5\n" + joined(SIZE[k], "\n")), {}, "a clock or a label"),
+        (each_tap("rx {re},{im}"), {}, "share its cell"),
         (joined(np.ravel(SIZE), "\n"), {}, "data.points=60"),
         (lines(lambda k: f"{'IQ'[k > 1]},{joined(REAL[k])}"), {}, "do not pair up"),
         (lines(lambda k: ";".join(f"{n:_}" for n in SIZE[k]).replace("_", ".")), {}, "thousands"),

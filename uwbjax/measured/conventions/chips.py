@@ -10,6 +10,8 @@ from scipy import fft, ndimage
 from uwbjax.measured.hints import TAP_SPACING
 
 RING_LENGTHS = (1016, 992)  # taps in one preamble symbol, at 64 and at 16 MHz PRF
+# An accumulator and a little more: the rest is a clock or diagnostics, on one side or the other.
+WITH_FIELDS = frozenset((*range(993, 1000), *range(1017, 1023), *range(1025, 1064)))
 USUAL_BANDWIDTH = 0.4992  # GHz
 # Carrier and received bandwidth [GHz]. The DW1000 takes in 900 MHz of the wide channels 4 and 7.
 RADIO_CHANNELS = {

@@ -7,14 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from uwbjax.errors import InputError
-from uwbjax.measured.conventions.chips import RING_LENGTHS
+from uwbjax.measured.conventions.chips import RING_LENGTHS, WITH_FIELDS
 from uwbjax.measured.wording import choice, counted
 
 FEWEST_BYTES = 128
 
 _MOST_TAPS = 2048  # the whole memory of a DW3000
-# An accumulator and a little more: the rest is a clock or diagnostics, on one side or the other.
-_WITH_FIELDS = {*range(993, 1000), *range(1017, 1024), *range(1025, 1064)}
 _LARGE = 2**13  # few taps pass it, but three in four do that are cut at the wrong byte
 _STRETCH = 32  # values; no response is large throughout so many
 _REGISTER_BITS = (16, 18, 24, 32)
@@ -124,7 +122,7 @@ def _without_dummies(
         for piece in (0, *range(width, len(data), width)):
             dummies = np.arange(0, len(data) if piece else 0, piece + 1)
             size = len(data) - len(dummies)
-            if not size % width and size >= 16 * width and size // width not in _WITH_FIELDS:
+            if not size % width and size >= 16 * width and size // width not in WITH_FIELDS:
                 yield np.delete(data, dummies)[None], piece
         return
     size = length * width

@@ -8,11 +8,13 @@ from scipy import ndimage
 from uwbjax.errors import InputError
 from uwbjax.measured.content import Records, StrayError
 from uwbjax.measured.conventions import dumps
-from uwbjax.measured.conventions.chips import RING_LENGTHS
+from uwbjax.measured.conventions.chips import RING_LENGTHS, WITH_FIELDS
+from uwbjax.measured.conventions.names import parse, vocabulary
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import layout
 from uwbjax.measured.wording import choice, hint
 
+_PIECES = vocabulary("offset start chunk fragment frag")
 _FEWEST_TAPS = 8
 _SHORTEST_RECORD = 32  # taps, for its repeats to be told from a channel's own clusters
 _ALIKE = 0.75  # of the variance of a profile in dB, which its repeats must share
@@ -20,6 +22,7 @@ _ALIKE = 0.75  # of the variance of a profile in dB, which its repeats must shar
 
 def unpacked(part: Records, hints: Hints) -> Records:
     """`part`, whose axis the hints gave, with its taps decoded and cut into their records."""
+    part = _joined(part)
     values, has_phase, notes = part.values, part.has_phase, list(part.notes)
     if hints.device and len(part.axis) < _FEWEST_TAPS:
         raise StrayError(f"It holds too few taps for the accumulator of a {hints.device}.")
@@ -32,8 +35,15 @@ def unpacked(part: Records, hints: Hints) -> Records:
                 "gives complex taps. Is one part missing? If the parts alternate, add "
                 "data.pair=ri; to read them as real taps, data.pair=none."
             )
+        if (np.nan_to_num(values, nan=-1) >= 0).all(axis=1)[values.any(axis=1)].any():
+            raise InputError(
+                "Some of its records have signs and some have none, so not all are taps. Name its "
+                'columns, as in "data.columns=[index,re,im,rssi]".'
+            )
         values = layout.pair_along(values, 1, dataclasses.replace(hints, pair="ri"), notes)
     count, length = values.shape[1], _record_length(values, has_phase, hints)
+    if not (hints.points or hints.taps):
+        _check_only_taps(values[:16].reshape(-1, length), has_phase, hints)
     if length < count:
         notes.append(f"Cut the {count:,} points into records of {length}.")
     return dataclasses.replace(
@@ -45,6 +55,46 @@ def unpacked(part: Records, hints: Hints) -> Records:
         labels=None if part.labels is None else np.repeat(part.labels, count // length),
         fields={name: np.repeat(field, count // length) for name, field in part.fields.items()},
     )
+
+
+def _check_only_taps(values: np.ndarray, has_phase: bool, hints: Hints) -> None:
+    """Refuse records that evidently include a clock or a label, as a column's first cell may be."""
+    length = values.shape[1]
+    is_whole = ((values.real if has_phase else np.sqrt(values)) % 1 == 0).all(axis=0)
+    are_counts = length > _SHORTEST_RECORD and is_whole[1:-1].all() and values[:, 1:-1].all(0).any()
+    if hints.device and length in WITH_FIELDS:
+        sign = "a few more than an accumulator"
+    elif are_counts and not is_whole.all() and np.isfinite(values).all():
+        sign = "all whole numbers but the first or the last"
+    else:
+        return
+    raise InputError(
+        f"Its records have {length} values, {sign}. If a clock or a label stands among the taps, "
+        f"delete it; if not, add {hint('points', length)}."
+    )
+
+
+def _joined(part: Records) -> Records:
+    """Whole records, where each was sent in pieces that state their first tap or their number."""
+    records, length = part.values.shape
+    for name, field in part.fields.items():
+        if field.dtype.kind not in "iuf" or not parse(name).words & _PIECES or records < 2:
+            continue
+        count, step = len(np.unique(field)), field[1] - field[0]
+        is_piece = step == length or (step == 1 and not parse(name).words & {"offset", "start"})
+        if count < 2 or not is_piece:
+            continue
+        if records % count or (field != field[0] + step * (np.arange(records) % count)).any():
+            raise InputError(f"{name!r} counts the pieces of each record, but some are missing.")
+        return dataclasses.replace(
+            part,
+            values=part.values.reshape(-1, count * length),
+            axis=part.axis[0] + (part.axis[1] - part.axis[0]) * np.arange(count * length),
+            notes=(*part.notes, f"Joined the {count} pieces of each record, by {name!r}."),
+            labels=None if part.labels is None else part.labels[::count],
+            fields={key: own[::count] for key, own in part.fields.items() if key != name},
+        )
+    return part
 
 
 def _from_bytes(power: np.ndarray, hints: Hints, notes: list[str]) -> np.ndarray | None:

@@ -135,10 +135,11 @@ def _part(
         )
     along = layout.points_axis(values, dims, axis, domain or named_domain, hints, notes)
     records = np.moveaxis(values, along, -1).reshape(-1, values.shape[along])
-    is_bare = axis is None and values is signal.first.values and not signal.name.is_response
+    is_bare = axis is None and values is signal.first.values
     is_bare &= signal.first.name != "table"  # its columns have been looked at
+    is_bare &= LIST in dims or not signal.name.is_response
     if is_bare and values.ndim == 2 and along == 1 and np.isrealobj(values):
-        edges.check_edges(records[: edges.ROWS_SEEN], 0, False, hints)
+        edges.check_edges(records[: edges.ROWS_SEEN], 0, False, hints, signal.name.is_response)
     evident = axes.evident_domain(records)
     if axis is None and not hints.step:
         likely = domain or named_domain or evident

@@ -15,7 +15,7 @@ from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import axes, edges, halves, matrices, wide
 from uwbjax.measured.schema.arrays import array_parts
 from uwbjax.measured.schema.neighbours import is_axis
-from uwbjax.measured.schema.tables import axis_column, table_part
+from uwbjax.measured.schema.tables import axis_column, table_part, tap_counter
 from uwbjax.measured.wording import Caution, counted, listed
 
 _FEWEST_CELLS = 16  # beside a larger table, fewer are settings
@@ -34,7 +34,8 @@ def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
             continue
         named = matrices.unwrapped(_renamed(table, hints), hints, notes)
         turned = matrices.transpose_table(named)
-        if turned is named and (variables := wide.record_rows(named, hints, notes)):
+        is_wide = turned is named or len(turned.columns) > _FEWEST_CELLS
+        if is_wide and (variables := wide.record_rows(turned, hints, notes)):
             parts += _row_parts(variables, hints)
             if rows := table.short_rows:
                 left_out = f"Left out {counted(len(rows), 'row')} that lack cells, at line"
@@ -44,7 +45,8 @@ def block_parts(tables: Sequence[Table], hints: Hints) -> list[Part]:
         elif isinstance(hints.axis, int) and hints.axis not in (0, -2) and turned is named:
             raise InputError(f"A table has no axis {hints.axis}: 0 runs down it, and 1 across.")
         else:
-            long = halves.joined_rows(matrices.one_path_a_row(turned), hints)
+            long = matrices.one_path_a_row(matrices.without_magnitude(turned, notes))
+            long = halves.joined_rows(long, hints)
             others.append(_by_parameter(long, hints, notes))
     tables = _side_by_side([part for table in _stacked(others) for part in _traces(table)])
     tables = _with_transmission(tables, hints, notes) if tables else []
@@ -80,7 +82,8 @@ def _parts(table: Table, hints: Hints) -> list[Part]:
         numeric = [column for column in table.columns if column.values.dtype.kind != "U"]
         edges.check_labels(table, numeric, " If it is a label, name the columns with data.columns.")
     axis = axis_column(table, hints)
-    if axis is None and (matrix := matrices.bare(table, hints)):
+    is_long = len(table.columns) < _FEWEST_CELLS and tap_counter(table)
+    if axis is None and not is_long and (matrix := matrices.bare(table, hints)):
         return array_parts([matrix], hints)
     return [table_part(table, axis, hints)]
 

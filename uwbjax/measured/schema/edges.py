@@ -38,10 +38,17 @@ def hinted_taps(hints: Hints, width: int) -> range:
     return places
 
 
-def check_edges(rows: np.ndarray, first: int, is_trailed: bool, hints: Hints) -> None:
-    """Refuse `rows`, which begin at column `first`, if their edges do not look like taps."""
+def check_edges(
+    rows: np.ndarray, first: int, is_trailed: bool, hints: Hints, is_named: bool = False
+) -> None:
+    """Refuse `rows`, which begin at column `first`, if their edges do not look like taps.
+
+    Where a name such as cir stands over them, only a chip's counts are doubted, on strong traits.
+    """
     width = rows.shape[1]
-    before, after = _fields(rows), _fields(rows[:, ::-1])
+    if is_named and (rows[:, width // 3 : -width // 3] % 1 > 0).any():
+        return
+    before, after = _fields(rows, is_named), _fields(rows[:, ::-1], is_named)
     # A few rows show no traits, but the spacing of a chip's taps tells how many there should be.
     if hints.device or (len(rows) < 4 and is_tap_spacing(hints.step)):
         lengths = [k * n for k in (1, 2) for n in RING_LENGTHS]
@@ -91,7 +98,7 @@ def warn_of_edges(rows: np.ndarray, places: range, notes: list[str]) -> None:
         notes.append(Caution(f"Column {place} is among data.taps, but does not look like a tap."))
 
 
-def _fields(rows: np.ndarray) -> int:
+def _fields(rows: np.ndarray, only_strong: bool = False) -> int:
     """How many leading columns of `rows` have a trait that the middle columns lack."""
     rows = rows[np.isfinite(rows).all(axis=1)]
     width = rows.shape[1]
@@ -107,7 +114,10 @@ def _fields(rows: np.ndarray) -> int:
         largest, digit = np.abs(rows).max(axis=0), np.abs(rows[rows != 0]).min(initial=np.inf)
         if (largest[:_FADED] <= _FADED * digit).all():
             return 0
-        strong, weak = _strong_traits(rows, middle), _weak_traits(rows, middle)
+        strong, weak = (
+            _strong_traits(rows, middle),
+            [] if only_strong else _weak_traits(rows, middle),
+        )
     reach = min(_MOST_FIELDS, width // 3)
     count = 0
     for trait in (trait for trait in strong if trait[middle].mean() <= _RARE):

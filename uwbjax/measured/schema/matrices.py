@@ -17,6 +17,7 @@ from uwbjax.measured.schema import axes
 
 _QUANTITY = re.compile(r"(-?\d+\.?\d*(?:[eE][-+]?\d+)?)[ _]?([kMGT]?Hz|[np]s)", re.IGNORECASE)
 _LONGEST_LINE = 32  # numbers, where a program breaks its lines
+_TALLEST = 4096  # rows of a table that has been turned over
 _BLOCK = 1024  # rows that are gathered at once, so that they stay in the cache
 
 
@@ -69,22 +70,44 @@ def unwrapped(table: Table, hints: Hints, notes: list[str]) -> Table:
     lengths = (
         [hints.points] if hints.points and hints.step else RING_LENGTHS if hints.device else ()
     )
-    rows, width = len(table.columns[0].values), len(table.columns)
+    columns, first = table.columns, table.columns[0].values
+    if hints.device and first.dtype.kind == "f" and first[:2].tolist() == [0, len(columns) - 1]:
+        columns = columns[1:]  # each line begins with the number of its first tap
+    rows, width = len(first), len(columns)
     is_open = not (table.has_header or table.fault or hints.taps) and hints.axis is None
     fits = [n for n in lengths if not rows * width % n and rows % n and width % n]
     if not (is_open and fits and 2 < width <= _LONGEST_LINE) or any(c.fault for c in table.columns):
         return table
     notes.append(f"Took each record to run on over lines of {width} numbers.")
-    return Table((Variable("column 1", stack(table.columns).ravel()),), table.place, False)
+    return Table((Variable("column 1", stack(columns).ravel()),), table.place, False)
+
+
+def without_magnitude(table: Table, notes: list[str]) -> Table:
+    """`table` without an unnamed last column that is the magnitude of the two before it."""
+    last = [c.values for c in table.columns[-3:] if re.fullmatch(r"column \d+", c.name)]
+    if len(last) < 3 or len(last[0]) < 16 or any(values.dtype.kind != "f" for values in last):
+        return table
+    exact = np.hypot(last[0], last[1])
+    # Firmware rounds it, or takes the larger part plus a quarter of the smaller.
+    is_near = np.abs(last[2] - exact) <= 0.12 * exact + (last[2] % 1 == 0)
+    if not (is_near.all() and last[0].min() < 0 and last[1].min() < 0 and last[2].any()):
+        return table
+    notes.append("Took the last column as the magnitude of the two before it, and left it out.")
+    return dataclasses.replace(table, columns=table.columns[:-1])
 
 
 def transpose_table(table: Table) -> Table:
     """A table whose quantities, such as freq, re and im, are named down its side, turned over."""
     side, *others = table.columns
-    if side.values.dtype.kind != "U" or len(others) <= len(side.values):
+    if side.values.dtype.kind != "U" or not others or len(side.values) > max(_TALLEST, len(others)):
         return table
     names = [parse(name) for name in side.values]
-    if not (any(n.axis for n in names) and any(n.part or n.parameter for n in names)):
+    is_sweep = any(n.axis for n in names) and any(n.part or n.parameter for n in names)
+    taps = {n.stem for n in names if n.response == "delay"}
+    has_fields = 0.8 * len(names) < len(taps) and any(
+        n.is_other or n.role for n in names if not n.response
+    )
+    if not (has_fields or (is_sweep and len(others) > len(names))):
         return table
     rows = stack(others)
     columns = (

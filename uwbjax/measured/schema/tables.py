@@ -34,17 +34,19 @@ def axis_column(table: Table, hints: Hints) -> Variable | None:
     ]
     for test in tests:
         found = list(filter(test, found)) or found
-    if counter := next(
-        filter(_counts_again, table.columns), None
-    ):  # a clock stands still as it runs
-        is_running = np.diff(counter.values) == 1
-        found = [c for c in found if not _is_clock(c, is_running, name_of(counter).role)]
+    if (counter := tap_counter(table)) and name_of(counter).role == "index":
+        found = [c for c in found if not (_could_be_clock(c) and _stands_still(c, counter))]
     if found:
         return max(found, key=lambda c: len(np.unique(c.values)) if len(found) > 1 else 0)
     for column in table.columns:
         if name_of(column).axis in ("frequency", "delay") and column.values.dtype.kind == "U":
             raise InputError(f"{column.fault}, where a {axes.domain_of(column)} is needed.")
     return _unnamed_axis(table, hints) if len(table.columns) > 1 else None
+
+
+def tap_counter(table: Table) -> Variable | None:
+    """The column that counts the taps of successive records, if there is one."""
+    return next(filter(_counts_again, table.columns), None)
 
 
 def table_part(table: Table, axis: Variable | None, hints: Hints) -> Part:
@@ -118,10 +120,13 @@ def _counts_again(column: Variable) -> bool:
     return bool(len(steps) and (steps < 0).any() and np.mean(steps == 1) > 1 - 1 / _MANY)
 
 
-def _is_clock(column: Variable, is_running: np.ndarray, role: str) -> bool:
-    if name_of(column).axis != "time" or role != "index" or axes.is_delay_sized(column):
-        return False
-    return not np.diff(column.values)[is_running].any()
+def _could_be_clock(column: Variable) -> bool:
+    return name_of(column).axis == "time" and not axes.is_delay_sized(column)
+
+
+def _stands_still(column: Variable, counter: Variable) -> bool:
+    """Whether a column has one value for each record whose taps the `counter` counts."""
+    return bool((column.values[1:] == column.values[:-1])[np.diff(counter.values) == 1].all())
 
 
 def _signals(
@@ -129,6 +134,9 @@ def _signals(
 ) -> tuple[list[Signal], list[Variable]]:
     """The responses, and the columns that are neither they nor the axis."""
     columns = [column for column in table.columns if column is not axis and not is_axis(column)]
+    if not hints.variable and (counter := tap_counter(table)):
+        fields = [c for c in columns if np.any(c.values != 0) and _stands_still(c, counter)]
+        columns = [c for c in columns if name_of(c).is_response or c not in (*fields, counter)]
     candidates = _candidates(columns, hints)
     signals = best(candidates if axis else _numbered(candidates), hints, notes)
     _check_traces(table, signals, hints)

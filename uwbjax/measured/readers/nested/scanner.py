@@ -178,7 +178,7 @@ def _sample(lines: list[str]) -> list[str]:
 
 
 def _holds_a_list(line: str, header: str) -> bool:
-    if len(line) < _SHORTEST_RUN and not _OPENING.search(line):
+    if len(line) < _SHORTEST_RUN and not _OPENING.search(re.sub(r"^\[ *\d+\].*", "", line)):
         return False
     if _BRACKETED.search(line[:2000]) or _enclosed(line, header) != line:
         return True

@@ -89,8 +89,8 @@ def _unusual(text: str, cell: str) -> Cell:
     text = re.sub(r"(?<=[\d.])[dD](?=[-+]\d)", "e", text)  # Fortran's exponent
     # Brackets are Python's around a complex number, but an accountant's around a negative one.
     text = re.sub(r"^\(\s*(.*[ijIJ].*?)\s*\)$", r"\1", text)
-    text = re.sub(r"\s*([-+])\s*", r"\1", text).replace("+-", "-")
-    text = re.sub(r"(?<=[-+])[ijIJ]\*?([\d.][\d.eE+-]*)$", r"\1j", text)
+    text = re.sub(r"\s*([-+])\s*", r"\1", text)
+    text = re.sub(r"(?<=[-+])[ijIJ]\*?(-?[\d.][\d.eE+-]*)$", r"\1j", text).replace("+-", "-")
     text = re.sub(r"(?<=[\d.nNf])\s*\*?(?:[iIJ]|im)$", "j", text)
     try:
         return complex(text) if re.search(r"[\d.nNf]j$", text) else float(text)

@@ -23,7 +23,7 @@ _MARKER = re.compile(
     r'(?i)[\s",;]*(?:(BEGIN)(?: +(?:CH\d+\w*|\w*DATA))?\s*(?:[",;]|$)|END\s*(?:[",;]|$))'
 )
 # MATLAB prints 1 + 2i, which would fall into three cells.
-_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=-?[\d.][\d.eE+-]*[ij]\b|[ij]-?\d)")
 _FIRST_CHARACTERS = frozenset("0123456789+-.( \t")
 _SURE_POINT = re.compile(r"\d\.(?!\d{3}(?![\deE]))|(?<![\d.])(?:0|\d{4,})\.")  # of decimals
 _WIDE_LINE = 400  # characters

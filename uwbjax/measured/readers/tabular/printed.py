@@ -15,10 +15,12 @@ from uwbjax.measured.readers.tabular.sheet import tables_of
 _NUMBER = re.compile(
     rf"(?<![\w.])({text.NUMBER}(?: ?[-+] ?(?:{text.NUMBER} ?[ij]\b|[ij]\*?{text.NUMBER}))?)"
 )
-_CLOCK = re.compile(r"^\W?(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d[\d.,]*+\W*?(?=[\w(]|-\d)")
+_CLOCK = re.compile(
+    r"^\W?(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d[\d.,]*+\W*?(?=[\w(]|-\d)|^[IWD] \(\d+\) "
+)
 # What no table has before a number: a name, a count or a clock that leads it in, or a bracket.
 _LEAD_IN = re.compile(
-    r"(?:[a-zA-Z\]]\s*[:=]\s*|\d(?::| =| ?->|\]) +|^\((?=[^,]*,[^,]*\)\s*$))[-+]?\.?\d"
+    r"(?:[a-zA-Z\]]\s*[:=]\s*|\d(?::| =| ?->|\]:?) +(?:\( *)?|^\((?=[^,]*,[^,]*\)\s*$))[-+]?\.?\d"
 )
 _FEWEST_LINES, _SAMPLE, _LONGEST_LINE = 8, 200, 400
 
@@ -44,7 +46,9 @@ def read(lines: list[str], template: Template) -> Tables:
     for place, (before, after) in enumerate(itertools.pairwise(template), 1):
         word = re.search(r"([A-Za-z]\w*)\W*$", before)
         unit = re.match(r"[A-Za-z]+(?!\w|\s*[:=\[])", after)
-        name, carried = word[1] if word else carried or f"column {place}", ""
+        name, carried = word[1] if word else carried, ""
+        if not name or (after in ("", ",", ";") and place < len(template) - 1):  # one over several
+            name = f"column {place}"
         if before.endswith("[") and after.startswith("]"):  # in cir[3] = 57, the name is 57's
             name, carried = "index", word[1] if word else ""
         names.append(f"{name} {unit[0]}" if unit and is_unit(unit[0]) else name)
@@ -52,11 +56,11 @@ def read(lines: list[str], template: Template) -> Tables:
 
 
 def _rows(lines: list[str], template: Template, names: list[str]) -> Iterator[Row | Words]:
-    is_within = False
+    is_within, is_named = False, not all(name.startswith("column ") for name in names)
     for number, line in enumerate(lines, 1):
         own, values = _parsed(line)
         if own == template:
-            if not is_within:
+            if is_named and not is_within:
                 yield Words(number, " ".join(names), [names], False)
             yield Row(number, values)
         elif line.strip():
