@@ -10,6 +10,7 @@ from uwbjax.measured.wording import Caution
 
 Fields = dict[str, np.ndarray]  # numbers or text [records], by the name of their column
 
+FEWEST_TAPS = 16  # so many like numbers may be a record; fewer are fields, antennas or records
 CARRIER = "carrier_GHz"  # the field in which a reader states each record's carrier
 ROWS = "row of a file"  # the name of a dimension that counts a file's rows, and so its records
 LIST = "place in a list"  # and of one that runs along a list in each row
@@ -74,6 +75,11 @@ class Tables:
 
     tables: tuple[Table, ...]
     notes: tuple[str, ...] = ()
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The columns of them all."""
+        return tuple(column for table in self.tables for column in table.columns)
 
 
 @dataclass(frozen=True, eq=False)

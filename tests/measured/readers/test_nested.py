@@ -89,6 +89,9 @@ MAGNITUDES = {
     "a list left open": lines(lambda k: json.dumps({"cir": SIZE[k]}) + ",", "[\n"),
     "Java": lines(lambda k: f"D Uwb: Data{{distance=2.5, cir={SIZE[k]}}}"),
     "a bare long table": each_tap("{k}.25,{n},{size}"),
+    "a power down a long table": "fp_power,tap,value\n" + each_tap("-8{k},{n},{size}"),
+    "a label like a byte": each_tap("A{k},{n},{size}"),
+    "a time of flight": WIDE.rename(columns={"time": "delay"}).to_csv(index=False),
     "turned over": WIDE.drop(columns="time").T.to_csv(),
     "pieces": lines(
         lambda k: joined(
@@ -124,6 +127,7 @@ AMPLITUDES = {
         {"re": pd.DataFrame(REAL), "im": pd.DataFrame(IMAG)}, axis=1
     ).to_csv(),
     "halves": lines(lambda k: REAL[k] + IMAG[k]),
+    "img": lines(lambda k: json.dumps({"real": REAL[k], "img": IMAG[k]})),
     "items": lines(lambda k: f"OrderedDict({[('real', REAL[k]), ('imag', IMAG[k])]})"),
     "a complex run": lines(
         lambda k: f"{k}," + joined((f"{a}{b:+}j" for a, b in PAIRS[k]), ";"), "id,cir\n"

@@ -90,9 +90,9 @@ def _as_paths(part: Part) -> Part:
     if isinstance(part, Paths) or part.domain != "delay" or len(part.axis) > 2:
         return part
     records, count = part.values.shape
-    paths = np.tile(part.axis, records), part.values.ravel(), np.full(records, count)
+    delay, gain = np.tile(part.axis, records), part.values.ravel()
     described = part.notes, part.labels, part.is_complete, part.fields, part.is_element
-    return Paths(*paths, part.has_phase, *described)
+    return Paths(delay, gain, np.full(records, count), part.has_phase, *described)
 
 
 def _distance(fields: Fields, given: Any, notes: list[str]) -> Any:

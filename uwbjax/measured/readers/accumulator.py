@@ -25,7 +25,7 @@ def is_hex(lines: list[str]) -> bool:
     if not any(map(_bytes_of, some[:3] + some[:: len(some) // 16 * 2 + 1])):  # most text ends here
         return False
     found = [(line, dump) for line in some if (dump := _bytes_of(line))]
-    digits = " ".join(_digits_of(line[:2000]) for line, _ in found)
+    digits = " ".join(_digits_of(line[:2000])[2:] for line, _ in found)  # A1 may be a label
     is_most = 2 * sum(len(line) for line, _ in found) > sum(map(len, some))
     return is_most and dumps.is_dump(digits, sum(len(dump) for _, dump in found))
 

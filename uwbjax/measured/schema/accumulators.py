@@ -29,16 +29,16 @@ def unpacked(part: Records, hints: Hints) -> Records:
     if not has_phase and (taps := _from_bytes(values, hints, notes)) is not None:
         values, has_phase = taps, True
     elif hints.device and has_phase and np.isrealobj(values) and hints.pair != "none":
+        if (np.nan_to_num(values, nan=-1) >= 0).all(axis=1)[values.any(axis=1)].any():
+            raise InputError(
+                "Some of its records have signs and some have none, so not all are taps. Name its "
+                'columns, as in "data.columns=[index,re,im,rssi]".'
+            )
         if values.shape[1] % 2 or values.shape[1] in RING_LENGTHS:
             raise InputError(
                 f"It holds {values.shape[1]} signed real values a record, but a {hints.device} "
                 "gives complex taps. Is one part missing? If the parts alternate, add "
                 "data.pair=ri; to read them as real taps, data.pair=none."
-            )
-        if (np.nan_to_num(values, nan=-1) >= 0).all(axis=1)[values.any(axis=1)].any():
-            raise InputError(
-                "Some of its records have signs and some have none, so not all are taps. Name its "
-                'columns, as in "data.columns=[index,re,im,rssi]".'
             )
         values = layout.pair_along(values, 1, dataclasses.replace(hints, pair="ri"), notes)
     count, length = values.shape[1], _record_length(values, has_phase, hints)

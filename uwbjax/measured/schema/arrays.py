@@ -13,7 +13,7 @@ from uwbjax.measured.conventions.names import leaf, name_of, parse
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.schema import axes, edges, halves, layout, paths
 from uwbjax.measured.schema.neighbours import Neighbours, is_axis, is_field
-from uwbjax.measured.schema.signals import Signal, best, named, signals_of
+from uwbjax.measured.schema.signals import Signal, best, named, narrowed, signals_of
 from uwbjax.measured.wording import Caution, choice, counted, listed
 
 _SHORT = 8  # times shorter than the longest list in a row
@@ -61,17 +61,16 @@ def _responses(
         pool = [v for v in pool if longest == 1 or _kin(v) in kinds]
         # Beside the taps in each row, a short list holds coordinates or a chip's first amplitudes.
         pool = [v for v in pool if LIST not in v.dims or _SHORT * v.values.size > longest]
-    signals = best(signals_of(pool), hints, notes)
-    tests = [
+    found = best(signals_of(pool), hints, notes)
+    signals = narrowed(
+        found,
         lambda s: s.name.response in (hints.domain, "either", "") or not hints.domain,
         lambda s: s.name.is_response or s.is_complex or not s.name.role,
         neighbours.has_axis,
         lambda s: s.name.is_response or not axes.is_monotonic(s.first.values.ravel()),
         lambda s: s.name.is_response,
-        lambda s: not any(s.first.values.shape == o.first.values.shape[:-1] for o in signals[:64]),
-    ]
-    for test in tests if len(signals) > 1 else []:
-        signals = list(filter(test, signals)) or signals
+        lambda s: not any(s.first.values.shape == o.first.values.shape[:-1] for o in found[:64]),
+    )
     if not signals:
         only = f", only {listed(repr(v.name) for v in numeric)}" if numeric else ""
         raise StrayError(f"It holds no array that looks like a response{only}.")

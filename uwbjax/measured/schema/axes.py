@@ -34,6 +34,12 @@ def is_monotonic(values: np.ndarray) -> bool:
     return bool(((steps >= 0).all() or (steps <= 0).all()) and 3 * np.sum(steps == 0) <= len(steps))
 
 
+def regularity(values: np.ndarray) -> float:
+    """The fraction of a vector's steps that are within 5 % of their median."""
+    steps = np.diff(values.astype(float))
+    return float(np.isclose(steps, np.median(steps), rtol=0.05, atol=0).mean())
+
+
 def plain_domain(values: np.ndarray) -> str:
     """The domain of an unnamed axis, if its size leaves no doubt: Hz or seconds."""
     largest, span = np.nanmax(np.abs(values)), np.nanmax(values) - np.nanmin(values)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import LIST, ROWS, Variable
+from uwbjax.measured.content import FEWEST_TAPS, LIST, ROWS, Variable
 from uwbjax.measured.conventions import scales
 from uwbjax.measured.conventions.chips import RING_LENGTHS
 from uwbjax.measured.conventions.names import name_of, parse
@@ -14,8 +14,6 @@ from uwbjax.measured.pdp import transforms
 from uwbjax.measured.schema import axes
 from uwbjax.measured.schema.signals import Signal
 from uwbjax.measured.wording import Caution, counted, hint
-
-_LONG = 16  # an axis shorter than this counts antennas or records, if any other is longer
 
 
 def hinted_axis(axis: int, values: np.ndarray) -> int:
@@ -173,7 +171,7 @@ def is_clock(time: Variable, response: np.ndarray) -> bool:
     scores = {
         along: _likeness_to_a_channel(np.moveaxis(response, along, -1), "delay")
         for along, size in enumerate(response.shape)
-        if size >= _LONG or size == len(values)
+        if size >= FEWEST_TAPS or size == len(values)
     }
     own = max((score for a, score in scores.items() if response.shape[a] == len(values)), default=0)
     others = [score for a, score in scores.items() if response.shape[a] != len(values)]
@@ -182,7 +180,7 @@ def is_clock(time: Variable, response: np.ndarray) -> bool:
 
 def likelier_axis(views: dict[int, np.ndarray], domain: str) -> int | None:
     """The axis of points, given for each candidate the values with it last; None if in doubt."""
-    long = [axis for axis, view in views.items() if view.shape[-1] >= _LONG]
+    long = [axis for axis, view in views.items() if view.shape[-1] >= FEWEST_TAPS]
     if len(long) < 2:
         return max(views, key=lambda axis: (views[axis].shape[-1], axis))
     scores = {axis: _likeness_to_a_channel(views[axis], domain) for axis in long}
@@ -195,7 +193,7 @@ def _guessed(values: np.ndarray, fits: list[int], domain: str) -> tuple[int, str
     fits = [a for a in fits if shape[a] > 1] or fits[-1:]
     if len(fits) == 1:
         return fits[0], ""
-    long = [a for a in fits if shape[a] >= _LONG]
+    long = [a for a in fits if shape[a] >= FEWEST_TAPS]
     if (along := likelier_axis({a: np.moveaxis(values, a, -1) for a in fits}, domain)) is None:
         options = " or ".join(f"{hint('axis', a)} ({shape[a]} points)" for a in long)
         raise InputError(

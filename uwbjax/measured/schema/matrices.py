@@ -166,7 +166,9 @@ def _from_first_row(table: Table, taps: Sequence[Variable], hints: Hints) -> lis
     row, down = top[lead:], columns[0].values
     if len(down) < 2 or len(row) < 3 or row.imag.any() or not axes.is_monotonic(row := row.real):
         return []
-    is_too_short = len(row) < 8 and not axes.plain_domain(row)
+    is_too_short = len(row) < 8 and not (
+        axes.plain_domain(row) and np.median(row) > row.max() / 1e3
+    )
     if not lead and (is_too_short or (axes.is_monotonic(down) and len(down) >= len(row))):
         return []
     response, corner = stack(columns[lead:], slice(1, None)), parse(table.corner)

@@ -14,7 +14,7 @@ from uwbjax.measured.content import ROWS, Fields, Variable
 from uwbjax.measured.conventions.names import leaf, name_of, parse, vocabulary
 from uwbjax.measured.hints import GROUPINGS, Hints
 from uwbjax.measured.schema import axes, layout
-from uwbjax.measured.schema.signals import Signal, named
+from uwbjax.measured.schema.signals import Signal, named, narrowed
 from uwbjax.measured.wording import choice
 
 # Single numbers that describe an axis, by their names without separators or units.
@@ -121,14 +121,13 @@ class Neighbours:
         if isinstance(hints.axis, int):
             sizes = {signal.first.values.shape[layout.hinted_axis(hints.axis, signal.first.values)]}
             found = [v for v in found if name_of(v).axis != "time" or v.values.size in sizes]
-        tests = [
+        found = narrowed(
+            found,
             lambda v: v.values.size in sizes,
             lambda v: axes.domain_of(v) == (hints.domain or signal.name.response),
             lambda v: name_of(v).axis != "time" or len(sizes) == 1,
             lambda v: not axes.is_counter(v.values),
-        ]
-        for test in tests if len(found) > 1 else []:
-            found = list(filter(test, found)) or found
+        )
         if len(found) > 1 and len(set(map(_shape_of_axis, found))) > 1:
             names = choice("axis", [v.name for v in found])
             raise InputError(f"Several variables could be the axis of {signal.title}. Add {names}.")

@@ -8,6 +8,7 @@ import numpy as np
 from uwbjax.errors import InputError
 from uwbjax.measured import grid
 from uwbjax.measured.content import (
+    FEWEST_TAPS,
     ROWS,
     Arrays,
     Content,
@@ -32,7 +33,6 @@ from uwbjax.measured.schema.wide import is_sure_axis
 from uwbjax.measured.wording import Caution
 
 _ONLY_FOR_OPEN_FORMATS = ("variable", "axis", "unit", "scale", "pair", "angle", "columns")
-_FEWEST_TAPS = 16
 
 
 def parts_of(content: Content, hints: Hints) -> list[Part]:
@@ -63,7 +63,7 @@ def _parts_of_arrays(content: Arrays, hints: Hints) -> list[Part]:
     variables = content.variables
     by_row = [variable for variable in variables if variable.dims[:1] == (ROWS,)]
     has_inner_axis = any(is_axis(variable) and variable.dims != (ROWS,) for variable in variables)
-    is_short = all(variable.values[0].size < _FEWEST_TAPS for variable in by_row)
+    is_short = all(variable.values[0].size < FEWEST_TAPS for variable in by_row)
     has_axis = any(v.dims == (ROWS,) and is_sure_axis(v, hints) for v in by_row)
     if by_row and not has_inner_axis and is_short and (has_axis or hints.axis == 0):
         # The rows are points after all, each with a list of parts or of antennas.
@@ -107,10 +107,7 @@ def _hinted(part: Part, hints: Hints) -> Part:
 
 def _is_lone_axis(content: Arrays | Tables) -> bool:
     """Whether a file is the freq.npy that stands beside the responses' own files."""
-    if isinstance(content, Arrays):
-        variables = content.variables
-    else:
-        variables = tuple(column for table in content.tables for column in table.columns)
+    variables = content.variables
     if len(variables) != 1 or name_of(variables[0]).is_response:
         return False
     values = variables[0].values.squeeze()
@@ -176,10 +173,7 @@ def _holds_axis(matrix: np.ndarray, hints: Hints) -> bool:
         return len(hints.columns) == matrix.shape[1]
     if first.imag.any() or not axes.is_monotonic(first.real):
         return False
-    steps = np.diff(first.real.astype(float))
-    is_grid = (
-        len(first) >= 8 and np.isclose(steps, np.median(steps), rtol=0.05, atol=0).mean() > 0.5
-    )
+    is_grid = len(first) >= 8 and axes.regularity(first.real) > 0.5
     # A few paths with their delays in seconds, or a few frequencies in Hz, make no grid.
     return bool(
         is_grid

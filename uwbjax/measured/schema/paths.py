@@ -24,10 +24,9 @@ def is_path_list(delay: Variable, hints: Hints) -> bool:
         return True
     if len(distinct) < 2 or 2 * np.sum(count < count.max() - 1) > len(count):
         return len(distinct) > 1
-    steps = np.diff(grid.snap_to_uniform(distinct.astype(float)))
-    is_regular = np.isclose(steps, np.median(steps), rtol=0.05, atol=0)
+    regularity = axes.regularity(grid.snap_to_uniform(distinct.astype(float)))
     # A few evenly spaced delays make a grid only if every record has them all.
-    return bool(is_regular.mean() < 0.8 or (len(distinct) < 16 and np.ptp(count) > 0))
+    return bool(regularity < 0.8 or (len(distinct) < 16 and np.ptp(count) > 0))
 
 
 def paths_of(

@@ -48,9 +48,9 @@ def find_siblings(names: Iterable[str]) -> dict[str, dict[str, str]]:
 def as_halves(contents: dict[str, Content], words: dict[str, str]) -> dict[str, Arrays | Tables]:
     """The `contents` of siblings, or nothing if one of them is whole after all."""
     found = {name: c for name, c in contents.items() if isinstance(c, Arrays | Tables)}
-    variables = [v for content in found.values() for v in _columns(content)]
+    variables = [v for content in found.values() for v in content.variables]
     has_axis_file = "axis" in map(halves.kind_of, words.values())
-    has_phase = any(s.is_complex for c in found.values() for s in signals_of(_columns(c)))
+    has_phase = any(s.is_complex for c in found.values() for s in signals_of(c.variables))
     is_whole = has_phase and not (has_axis_file and len(variables) == len(words) == 2)
     if len(found) < len(words) or is_whole:
         return {}
@@ -90,12 +90,6 @@ def combine(
         shapes |= set() if parse(quantity).axis else {main.values.shape}
     halves.check_shapes(shapes)
     return Arrays(tuple(variables), tuple(notes)), hints
-
-
-def _columns(content: Arrays | Tables) -> tuple[Variable, ...]:
-    if isinstance(content, Arrays):
-        return content.variables
-    return tuple(column for table in content.tables for column in table.columns)
 
 
 def _variables(content: Arrays | Tables) -> list[Variable]:

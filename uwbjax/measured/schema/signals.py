@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from uwbjax.measured.conventions.names import Name, leaf, name_of, vocabulary
 from uwbjax.measured.conventions.parameters import is_measured, transmission
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.wording import Caution
+
+T = TypeVar("T")
 
 # Traces that stand beside the records: stored or derived ones, and an antenna's own reflection.
 _ASIDES = vocabulary("mem memory mean avg average median min max return reflection")
@@ -78,6 +81,13 @@ def named(variables: Sequence[Variable], wanted: str) -> list[Variable]:
     raise unknown("variable or column", wanted, [v.name for v in variables[:40]])
 
 
+def narrowed(items: list[T], *tests: Callable[[T], object]) -> list[T]:
+    """`items` that pass each test in turn, skipping any test that none would pass."""
+    for test in tests:
+        items = (list(filter(test, items)) or items) if len(items) > 1 else items
+    return items
+
+
 def signals_of(variables: Sequence[Variable]) -> list[Signal]:
     """`variables` with real and imaginary parts, and sizes and phases, paired up."""
     names = _names(variables)
@@ -113,7 +123,7 @@ def best(signals: list[Signal], hints: Hints, notes: list[str]) -> list[Signal]:
     """Those of `signals` that are the channel: the transmission, and with phase if any has it."""
     if hints.variable is None:
         signals = [s for s in signals if not s.name.is_other]
-        signals = [s for s in signals if s.name.is_response or s.is_complex] or signals
+        signals = narrowed(signals, lambda s: s.name.is_response or s.is_complex)
     by_parameter = defaultdict(list)
     for signal in signals:
         by_parameter[signal.name.parameter].append(signal)
@@ -128,7 +138,7 @@ def best(signals: list[Signal], hints: Hints, notes: list[str]) -> list[Signal]:
     elif hints.parameter and not by_parameter and signals:
         notes.append(f"No name says which S-parameter this is; took it as {hints.parameter}.")
     if hints.variable is None:
-        signals = [s for s in signals if not s.name.words & _ASIDES] or signals
+        signals = narrowed(signals, lambda s: not s.name.words & _ASIDES)
         if signals and all({"return", "loss"} <= s.name.words for s in signals):
             notes.append(Caution("A return loss is a reflection, yet was taken as the channel."))
     whole = [s for s in signals if s.is_complex]
@@ -147,6 +157,8 @@ def _names(variables: Sequence[Variable]) -> list[Name]:
     names = [name_of(variable) for variable in variables]
     if any(re.match(r"s_?(\d|\d0)(?![\d,_]\d|\d)", leaf(v.name), re.I) for v in variables):
         names = [dataclasses.replace(name, parameter="") for name in names]  # s1, s2, ... s21
+    if any(name.part == "re" for name in names):  # alone, img would be an image
+        names = [_by_letter(name, {"img": "im"}) for name in names]
     for real, imaginary in ("iq", "ri"):  # as in CIR_I with CIR_Q, or CIR_R with CIR_I
         stems = [
             {tuple(w for w in n.stem if w != x) for n in names if x in n.words and not n.part}

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Part, Paths, Records, StrayError, Table, Variable
+from uwbjax.measured.content import FEWEST_TAPS, Part, Paths, Records, StrayError, Table, Variable
 from uwbjax.measured.conventions import rows, scales
 from uwbjax.measured.conventions.names import name_of
 from uwbjax.measured.hints import Hints
@@ -16,10 +16,8 @@ from uwbjax.measured.repeats.grouping import indexed
 from uwbjax.measured.schema import axes, labels, layout, paths
 from uwbjax.measured.schema.arrays import points_of
 from uwbjax.measured.schema.neighbours import is_axis, position_name
-from uwbjax.measured.schema.signals import Signal, best, named, signals_of
+from uwbjax.measured.schema.signals import Signal, best, named, narrowed, signals_of
 from uwbjax.measured.wording import Caution, choice, listed, shown
-
-_MANY = 16  # numbered columns that are more likely taps than a few records
 
 
 def axis_column(table: Table, hints: Hints) -> Variable | None:
@@ -27,13 +25,13 @@ def axis_column(table: Table, hints: Hints) -> Variable | None:
     if isinstance(hints.axis, str):
         return named(table.columns, hints.axis)[0]
     found = [c for c in table.columns if is_axis(c)]
-    tests = [
+    found = [c for c in found if not (_could_be_clock(c) and _is_stepped(c.values, FEWEST_TAPS))]
+    found = narrowed(
+        found,
         lambda c: axes.domain_of(c) == hints.domain,
         lambda c: np.ptp(c.values) != 0,
         lambda c: name_of(c).axis != "time",
-    ]
-    for test in tests:
-        found = list(filter(test, found)) or found
+    )
     if (counter := tap_counter(table)) and name_of(counter).role == "index":
         found = [c for c in found if not (_could_be_clock(c) and _stands_still(c, counter))]
     if found:
@@ -76,7 +74,7 @@ def table_part(table: Table, axis: Variable | None, hints: Hints) -> Part:
     key = labels.record_key(rest, label, axis or index)
     # With no axis, numbered columns may be the taps, and the rows the records.
     counts_taps = index and name_of(index).words & {"tap", "bin", "pnt"}
-    is_wide = len(values) >= _MANY or (key is None and len(values) > 1)
+    is_wide = len(values) >= FEWEST_TAPS or (key is None and len(values) > 1)
     is_open = axis is None and is_wide and not counts_taps and hints.step
     if is_open and layout.points_axis(values.T, (), None, domain, hints, notes) == 1:
         points = axes.hinted(len(values), domain, hints, notes, title)
@@ -114,10 +112,10 @@ def _is_index(column: Variable) -> bool:
 def _counts_again(column: Variable) -> bool:
     """Whether a column counts up by one over and over, as the taps of successive records do."""
     name, values = name_of(column), column.values
-    if values.dtype.kind != "f" or name.axis or name.role in ("record", "position"):
+    if values.dtype.kind != "f" or name.axis or name.part or name.role in ("record", "position"):
         return False
     steps = np.diff(values[:100_000])
-    return bool(len(steps) and (steps < 0).any() and np.mean(steps == 1) > 1 - 1 / _MANY)
+    return bool(len(steps) and (steps < 0).any() and np.mean(steps == 1) > 1 - 1 / FEWEST_TAPS)
 
 
 def _could_be_clock(column: Variable) -> bool:
@@ -136,7 +134,7 @@ def _signals(
     columns = [column for column in table.columns if column is not axis and not is_axis(column)]
     if not hints.variable and (counter := tap_counter(table)):
         fields = [c for c in columns if np.any(c.values != 0) and _stands_still(c, counter)]
-        columns = [c for c in columns if name_of(c).is_response or c not in (*fields, counter)]
+        columns = narrowed(columns, lambda c: c is not counter, lambda c: c not in fields)
     candidates = _candidates(columns, hints)
     signals = best(candidates if axis else _numbered(candidates), hints, notes)
     _check_traces(table, signals, hints)
@@ -172,10 +170,15 @@ def _candidates(columns: Sequence[Variable], hints: Hints) -> list[Signal]:
 
 
 def _is_setting(signal: Signal) -> bool:
-    """Whether a column, such as the power sent, holds one number throughout. Zeros are a record."""
-    values = signal.first.values
-    is_plain = not (signal.is_complex or signal.name.parameter) and len(values) >= 8
-    return bool(is_plain and values[0] != 0 and (values == values[0]).all())
+    """Whether a column, such as the power sent, has one number a record. Zeros are a record."""
+    values, is_plain = signal.first.values, not (signal.is_complex or signal.name.parameter)
+    return bool(is_plain and np.any(values != 0) and _is_stepped(values, 8))
+
+
+def _is_stepped(values: np.ndarray, shortest: int) -> bool:
+    """Whether `values` stay the same over runs of one length, which is at least the `shortest`."""
+    runs = np.diff(np.flatnonzero(values[1:] != values[:-1]), prepend=-1, append=len(values) - 1)
+    return bool(runs[0] >= shortest and not np.ptp(runs))
 
 
 def _numbered(signals: list[Signal]) -> list[Signal]:
@@ -183,7 +186,7 @@ def _numbered(signals: list[Signal]) -> list[Signal]:
     families = defaultdict(list)
     for signal in signals:
         families[re.sub(r"\d+", "0", signal.first.name)].append(signal)
-    large = [s for family in families.values() if len(family) >= _MANY for s in family]
+    large = [s for family in families.values() if len(family) >= FEWEST_TAPS for s in family]
     return large if 2 * len(large) > len(signals) else signals
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import ROWS, Table, Variable
+from uwbjax.measured.content import FEWEST_TAPS, ROWS, Table, Variable
 from uwbjax.measured.conventions import dumps
 from uwbjax.measured.conventions.names import name_of, parse
 from uwbjax.measured.hints import Hints
@@ -16,7 +16,6 @@ from uwbjax.measured.schema import axes, edges, layout, matrices
 from uwbjax.measured.schema.neighbours import is_axis
 from uwbjax.measured.wording import hint, listed, shown
 
-_MANY = 16  # columns of one family that may be taps; fewer are taken so only on a hint
 _LAST_NUMBER = re.compile(r"(.*?)((?:^-)?\d+(?:\.\d+(?:[eE][-+]?\d+)?)?)(\D*)")
 _UNNAMED = re.compile(r"(?i)column|unnamed")
 
@@ -34,19 +33,21 @@ def record_rows(table: Table, hints: Hints, notes: list[str]) -> list[Variable]:
     if not is_asked and (hints.axis is not None or is_one_column):
         return []
     axis = next((c for c in table.columns if is_sure_axis(c, hints)), None)
-    families = _families(table.columns, 2 if is_asked else _MANY) if table.has_header else {}
+    families = _families(table.columns, 2 if is_asked else FEWEST_TAPS) if table.has_header else {}
     is_bare = all(_UNNAMED.fullmatch(name) or not name for name in families)
     if is_bare and (families or is_asked or not table.has_header):
         families = {"": _longest_run(table)}
     clock = _clock(table, families)
     taps = [c for family in families.values() for c in family if c is not clock]
     lists_paths = len(families) > 1 and any(parse(name).axis for name in families)
-    if is_asked and (len(taps) < 2 or (axis and len(taps) < _MANY)):
+    if is_asked and (len(taps) < 2 or (axis and len(taps) < FEWEST_TAPS)):
         raise InputError(
             f"data.axis={hints.axis} says that each row is a record, but the table at "
             f"{table.place} has no columns that look like taps. Drop it, or add data.taps."
         )
-    if not is_asked and (len(taps) < _MANY or axis or lists_paths):
+    # Down a chip's records, or a few rows, a delay may be each record's time of flight.
+    is_open = hints.step and (hints.device or len(table.columns[0].values) < FEWEST_TAPS)
+    if not is_asked and (len(taps) < FEWEST_TAPS or (axis and not is_open) or lists_paths):
         return []
     if not is_asked and not _are_rows_records(taps, clock, hints, notes):
         return []
@@ -71,7 +72,7 @@ def is_sure_axis(column: Variable, hints: Hints) -> bool:
             return not any(word.isdigit() for word in name.words)
         is_first = column.name == "column 1" and axes.is_monotonic(values)
         domain = axes.plain_domain(values) if is_first else ""
-        return bool(domain) and hints.domain in (None, domain) and _is_regular(values)
+        return bool(domain) and hints.domain in (None, domain) and axes.regularity(values) > 0.5
     if (
         not is_axis(column)
         or not np.ptp(values)
@@ -79,13 +80,8 @@ def is_sure_axis(column: Variable, hints: Hints) -> bool:
     ):
         return False
     if name.axis == "time" or name.words & {"toa", "tof", "antenna"}:
-        return axes.is_delay_sized(column) and _is_regular(values)
+        return axes.is_delay_sized(column) and axes.regularity(values) > 0.5
     return np.mean(np.diff(values) != 0) > 0.5
-
-
-def _is_regular(values: np.ndarray) -> bool:
-    steps = np.diff(values)
-    return bool(np.isclose(steps, np.median(steps), rtol=0.05, atol=0).mean() > 0.5)
 
 
 def _hinted(table: Table, hints: Hints, notes: list[str]) -> list[Variable]:
@@ -114,7 +110,11 @@ def _families(columns: Sequence[Variable], fewest: int) -> Families:
         found[name.strip()].append(column)
     families = {name: family for name, family in found.items() if len(family) >= fewest}
     longest = max(map(len, families.values()), default=0)
-    return {name: family for name, family in families.items() if len(family) >= min(longest, _MANY)}
+    return {
+        name: family
+        for name, family in families.items()
+        if len(family) >= min(longest, FEWEST_TAPS)
+    }
 
 
 def _longest_run(table: Table) -> list[Variable]:
@@ -128,7 +128,7 @@ def _longest_run(table: Table) -> list[Variable]:
         return column.values.dtype.kind in "fc" and bool(is_open) and not is_named_beside_numbers
 
     has_numbers = (
-        sum(column.name.isdigit() or "." in column.name for column in table.columns) >= _MANY
+        sum(column.name.isdigit() or "." in column.name for column in table.columns) >= FEWEST_TAPS
     )
     runs = [list(run) for is_tap, run in itertools.groupby(table.columns, could_be_tap) if is_tap]
     run = max(runs, key=len, default=[])

@@ -9,14 +9,12 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
-from uwbjax.measured.content import LIST, ROWS, Arrays, Table, Tables, Variable
+from uwbjax.measured.content import FEWEST_TAPS, LIST, ROWS, Arrays, Table, Tables, Variable
 from uwbjax.measured.conventions.fields import as_text
 from uwbjax.measured.conventions.names import name_of, parse
 from uwbjax.measured.readers.nested.literals import parse_cell
 from uwbjax.measured.readers.tabular import cells
 from uwbjax.measured.wording import shown
-
-_MANY_COLUMNS = 16  # so many lists of one length are the columns of a wide table
 
 Place = Callable[[int], str]  # where the row of a given number stands, such as "Line 7"
 
@@ -45,7 +43,7 @@ def content_of_document(value: Any) -> Arrays | Tables:
     found = list(_stack("", [value], (), "Entry {}".format, False))
     is_by_column = isinstance(value, Mapping) and all(map(_is_list, map(_plain, value.values())))
     if is_by_column and len({len(v.values) for v in found if v.values.ndim}) == 1:
-        is_wide = len(found) >= _MANY_COLUMNS
+        is_wide = len(found) >= FEWEST_TAPS
         if is_wide or all(isinstance(column, Mapping) for column in value.values()):
             found = [dataclasses.replace(v, dims=_dims(v.values.ndim, True)) for v in found]
     return content_of_variables(found, "its first entry")
@@ -53,7 +51,7 @@ def content_of_document(value: Any) -> Arrays | Tables:
 
 def content_of_variables(variables: list[Variable], place: str) -> Arrays | Tables:
     """A table if each variable has a single value in each row, else arrays."""
-    is_wide = sum(v.dims == (ROWS,) for v in variables) >= _MANY_COLUMNS
+    is_wide = sum(v.dims == (ROWS,) for v in variables) >= FEWEST_TAPS
     variables = [_as_label(variable, is_wide) for variable in variables]
     columns = [v for v in variables if v.values.ndim]
     is_table = len({v.values.shape for v in columns}) == 1 and columns[0].values.ndim == 1

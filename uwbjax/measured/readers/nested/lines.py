@@ -9,10 +9,10 @@ import numpy as np
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
-from uwbjax.measured.content import ROWS, Arrays, StrayError, Tables
+from uwbjax.measured.content import FEWEST_TAPS, ROWS, Arrays, StrayError, Tables
 from uwbjax.measured.hints import Hints
 from uwbjax.measured.readers.nested import columns
-from uwbjax.measured.readers.nested.scanner import FEWEST_TAPS, GROUP, Line, scan
+from uwbjax.measured.readers.nested.scanner import GROUP, Line, scan
 from uwbjax.measured.readers.text import COMMENT
 from uwbjax.measured.wording import Caution, listed
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from uwbjax.errors import InputError
 from uwbjax.measured import limits
+from uwbjax.measured.content import FEWEST_TAPS
 from uwbjax.measured.conventions.names import parse
 from uwbjax.measured.readers.nested.literals import (
     BASE64,
@@ -22,7 +23,6 @@ from uwbjax.measured.readers.text import COMMENT, NUMBER, VALUE
 from uwbjax.measured.wording import Caution, shown
 
 GROUP = "\0"  # stands for a bracketed or quoted stretch while a line is cut into cells
-FEWEST_TAPS = 16
 
 _SHORTEST_RUN = 4 * FEWEST_TAPS  # characters of a list that has no brackets
 _SAMPLE = 40  # lines that tell the format

@@ -3,12 +3,12 @@
 import re
 
 from uwbjax.errors import InputError
+from uwbjax.measured.content import FEWEST_TAPS
 from uwbjax.measured.conventions.names import is_unit, parse, vocabulary
 from uwbjax.measured.readers.tabular.lines import Words
 from uwbjax.measured.wording import capital
 
 _REACH = 4  # rows above the data among which the header may stand
-_FEWEST_TAPS = 16
 _TITLE_FILLERS = vocabulary("data h trace")
 
 
@@ -88,7 +88,7 @@ def _spanning(names: list[str], width: int) -> list[str] | None:
     lists = [i for i, name in enumerate(names) if parse(name).response == "delay"]
     are_names = all(re.fullmatch(r"[A-Za-z][\w.]*( ?[(\[].*)?", name) for name in names)
     count = width - len(names) + 1
-    if len(lists) != 1 or len(names) < 2 or count < _FEWEST_TAPS or not are_names:
+    if len(lists) != 1 or len(names) < 2 or count < FEWEST_TAPS or not are_names:
         return None
     stem = re.sub(r"[\W\d_]+$", "", names[at := lists[0]])
     return [*names[:at], *(f"{stem} {tap}" for tap in range(count)), *names[at + 1 :]]

@@ -9,14 +9,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from uwbjax.errors import InputError
-from uwbjax.measured.content import Table, Tables, Variable
+from uwbjax.measured.content import FEWEST_TAPS, Table, Tables, Variable
 from uwbjax.measured.conventions.names import parse
 from uwbjax.measured.readers.tabular.cells import from_hex
 from uwbjax.measured.readers.tabular.header import header_of, titled
 from uwbjax.measured.readers.tabular.lines import Numbers, Row, Words, packed, stacked
 from uwbjax.measured.wording import Caution, capital, listed, shown
 
-_MANY = 16  # numbered columns
 _SUMMARY = (
     r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|count):?"
 )
@@ -80,7 +79,7 @@ def _without_settings(block: list[Numbers]) -> tuple[list[Words], list[Numbers]]
 def _numbers_columns(row: Numbers) -> bool:
     """Whether a row is a header such as "time,0,1,2,...,99,label", as pandas writes it."""
     numbers = row.values[0][np.isfinite(row.values[0])].real
-    if len(numbers) < _MANY or parse(row.word(0, 0)).unit:
+    if len(numbers) < FEWEST_TAPS or parse(row.word(0, 0)).unit:
         return False
     steps = np.diff(numbers)
     # Under a row of names, as a MultiIndex is written, the count starts again for each name.
@@ -117,7 +116,7 @@ def _aligned(block: list[Numbers], unit: str) -> tuple[Numbers, tuple[int, ...],
         f"{capital(unit)} {odd.lines[0]} has {odd.width} cells, where the others have {usual}: "
         "it is cut short or damaged."
     )
-    if needed < _MANY or not is_minor:
+    if needed < FEWEST_TAPS or not is_minor:
         raise InputError(fault)
     lines = tuple(line for numbers in short for line in numbers.lines.tolist())
     return stacked([numbers for numbers in block if numbers.width >= needed]), lines, fault
@@ -127,7 +126,7 @@ def _paragraphs(body: Numbers) -> list[Numbers]:
     """A few columns cut at their empty lines, if those part them into long runs of one length."""
     starts = [0, *np.flatnonzero(np.diff(body.lines) > 1) + 1]
     lengths = set(np.diff(starts, append=len(body.lines)).tolist())
-    if len(starts) == 1 or len(lengths) > 1 or min(lengths) < 2 * _MANY or body.width > 2:
+    if len(starts) == 1 or len(lengths) > 1 or min(lengths) < 2 * FEWEST_TAPS or body.width > 2:
         return [body]
     return [body[start : start + min(lengths)] for start in starts]
 
@@ -182,7 +181,7 @@ def _column(body: Numbers, index: int, name: str, unit: str) -> Variable:
     is_gap = ~np.isfinite(values) & ~is_text
     gap = first(is_gap, "no finite number") if is_gap.any() else ""
     fault = first(is_text, shown(text[is_text.argmax()])) if is_text.any() else ""
-    if body.width >= _MANY and fault and _is_list_end(text[is_text.argmax()]):
+    if body.width >= FEWEST_TAPS and fault and _is_list_end(text[is_text.argmax()]):
         raise InputError(f"{fault}: the end of a list, in a table that is not made of lists.")
     if 2 * is_text.sum() > len(values):
         pairs = zip(text, values, strict=True)
