@@ -9,6 +9,7 @@ memory    the peak, against the number of realizations
 """
 
 import argparse
+import itertools
 import time
 import tracemalloc
 import warnings
@@ -221,17 +222,15 @@ def _plain_rate(channel: uwb.Channel, receiver: MatchedFilter | Rake) -> float:
 
 
 def depth(_: int) -> None:
-    print("CM1 at an outage of 1 % [dB]: simulated, gamma, lognormal")
-    for width in (0.02, 0.1, 0.5):
-        margin = uwb.link.fade_margin_db(CM1, MatchedFilter(width, 4.0), 0.01)
-        band = 4 - width / 2, 4 + width / 2
-        assumed = [
-            float(uwb.theory.fade_depth_db(CM1, 0.01, *band, distribution=name))
-            for name in ("gamma", "lognormal")
-        ]
-        print(
-            f"{width:5g} GHz {margin.value:.1f} ± {margin.standard_error:.1f}", np.round(assumed, 1)
+    print("At an outage of 1 % [dB]: simulated, composite, gamma, lognormal")
+    for name, width in itertools.product(("cm1", "cm2"), (0.02, 0.1, 0.5)):
+        channel, band = uwb.preset(name), (4 - width / 2, 4 + width / 2)
+        margin = uwb.link.fade_margin_db(channel, MatchedFilter(width, 4.0), 0.01)
+        assumed = (
+            f"{uwb.theory.fade_depth_db(channel, 0.01, *band, distribution=distribution):.1f}"
+            for distribution in ("composite", "gamma", "lognormal")
         )
+        print(f"{name} {width:5g} GHz {margin.value:.1f} ± {margin.standard_error:.1f}", *assumed)
 
 
 def memory(count: int) -> None:

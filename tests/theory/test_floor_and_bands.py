@@ -84,6 +84,19 @@ def test_fade_depth_has_the_bands_two_moments():
         assert found == pytest.approx(-10 * np.log10(distribution.ppf(outage)))
 
 
+@pytest.mark.parametrize("width", [0.001, 3.0])  # the gamma part is the wider, then the narrower
+def test_the_composite_fade_depth_against_drawn_powers(agrees, width):
+    channel, outage = PLAIN.replace(ray_rate=3.0), np.array([0.01, 0.1, 0.7])
+    band, square = (4, 4 + width), channel.mean_energy() ** 2
+    slow = float(theory.autocovariance_floor(channel) / square)
+    fast = float(1 + theory.band_power_variance(channel, *band) / square) / (1 + slow) - 1
+    assert (fast > np.log1p(slow)) == (width < 1)
+    rng, count, variance = np.random.default_rng(0), 400_000, np.log1p(slow)
+    power = rng.gamma(1 / fast, fast, count) * rng.lognormal(-variance / 2, variance**0.5, count)
+    depth = np.asarray(theory.fade_depth_db(channel, outage, *band))
+    agrees(outage, power[:, None] <= 10 ** (-depth / 10))
+
+
 @pytest.mark.filterwarnings("ignore:This channel's ray decay")
 @pytest.mark.parametrize("name", STANDARDS)
 def test_a_standards_channel_is_refused_with_the_way_out(name):

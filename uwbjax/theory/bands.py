@@ -1,11 +1,12 @@
 """The average of |H|² over a band of frequencies in GHz: its mean, its variance and its fades."""
 
+import functools
 import math
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammainc, ndtri
+from jax.scipy.special import gammainc, ndtr, ndtri
 from jaxtyping import Array
 
 from uwbjax.errors import unknown
@@ -33,7 +34,7 @@ from uwbjax.theory.spectral import (
     power_sums,
 )
 
-_DISTRIBUTIONS = ("gamma", "lognormal")
+_DISTRIBUTIONS = ("composite", "gamma", "lognormal")
 _FINE, _COARSE = 8, 5  # panels of the two rules that are compared for a user's gain
 
 
@@ -113,7 +114,7 @@ def fade_depth_db(
     low: Number,
     high: Number,
     *,
-    distribution: str = "gamma",
+    distribution: str = "composite",
     profiles: MomentProfiles | None = None,
     gain: Gain | None = None,
 ) -> Array:
@@ -128,9 +129,10 @@ def fade_depth_db(
         outage: a probability, between 0 and 1.
         low: [GHz] the band's lower edge.
         high: [GHz] its upper edge.
-        distribution: of the power: "gamma" (Nakagami-m fading), which suits narrow bands and
-            channels without shared fading, or "lognormal", which suits wide bands with cluster
-            fading or shadowing.
+        distribution: of the power. "composite" is a lognormal energy, of the variance
+            `autocovariance_floor`, times Nakagami-m fading for the rest. "lognormal" alone suits
+            wide bands. "gamma" alone suits only a channel whose energy hardly varies; with
+            shared fading it can be tens of dB too large.
         profiles: `MomentProfiles` to take the place of the channel's exponential ones.
         gain: an elementwise JAX function of frequency [GHz] that multiplies H, such as an antenna's
             response. It may be complex.
@@ -140,16 +142,16 @@ def fade_depth_db(
 
     Example:
         >>> cm1 = uwb.preset("cm1")
-        >>> value = uwb.theory.fade_depth_db(cm1, 0.01, 4.0, 4.5, distribution="lognormal")
+        >>> value = uwb.theory.fade_depth_db(cm1, 0.01, 4.0, 4.5)
         >>> print(f"{value:.1f}")
-        10.5
+        10.8
     """
     if distribution not in _DISTRIBUTIONS:
         raise unknown("distribution", distribution, _DISTRIBUTIONS)
     variance = band_power_variance(channel, low, high, profiles=profiles, gain=gain)
     mean = band_power_mean(channel, low, high, profiles=profiles, gain=gain)
     outage = checked("outage [probability]", outage, 0, 1, exclusive=True)
-    return _fade_depth(channel, outage, variance / mean / mean, distribution=distribution)
+    return _fade_depth(channel, profiles, outage, variance / mean / mean, distribution=distribution)
 
 
 @standard_settings
@@ -286,7 +288,13 @@ def _gain_averages(channel: Channel, gain: Gain | None, panels: int) -> Callable
 
 
 @broadcasting
-def _fade_depth(_: Channel, outage: Array, fading: Array, distribution: str) -> Array:
+def _fade_depth(
+    channel: Channel,
+    profiles: MomentProfiles | None,
+    outage: Array,
+    fading: Array,
+    distribution: str,
+) -> Array:
     """From the amount of fading, variance/mean²."""
     varies = fading > 0
     fading = jnp.where(varies, fading, 1)
@@ -294,9 +302,34 @@ def _fade_depth(_: Channel, outage: Array, fading: Array, distribution: str) -> 
         variance = jnp.log1p(fading)
         depth = variance / 2 - jnp.sqrt(variance) * ndtri(outage)
     else:
-        depth = falling_root(lambda u: gammainc(1 / fading, jnp.exp(-u) / fading) - outage, -9, 80)
+        below = functools.partial(_gamma_below, fading)
+        if distribution == "composite":
+            sums = power_sums(channel, profiles)
+            slow = sums.variance / jnp.real(sums.mean(0.0)) ** 2
+            below = functools.partial(_composite_below, (fading - slow) / (1 + slow), slow)
+        depth = falling_root(lambda depth: below(depth) - outage, -9, 80)
         depth = jnp.where(depth < 80, depth, jnp.inf)  # over 340 dB
     return jnp.where(varies, depth / NEPERS_PER_DB, 0)
+
+
+def _gamma_below(fading: Array, depth: Array) -> Array:
+    """The probability that a gamma power lies `depth` [nepers] under its mean, or more."""
+    return gammainc(1 / fading, jnp.exp(-depth) / fading)
+
+
+def _composite_below(fast: Array, slow: Array, depth: Array) -> Array:
+    """Likewise for a gamma power times a lognormal one, from their amounts of fading.
+
+    The narrower of the two is integrated over, so that the other's distribution is smooth on it.
+    """
+    fast, variance = jnp.maximum(fast, 1e-6), jnp.maximum(jnp.log1p(slow), 1e-12)
+    z, depth = jnp.linspace(-8, 8, 65), depth - variance / 2
+    shifted = _gamma_below(jnp.maximum(fast, variance), depth + jnp.sqrt(variance) * z)
+    over_lognormal = jnp.sum(jax.nn.softmax(-(z**2) / 2) * shifted)
+    log_power = jnp.sqrt(jnp.minimum(fast, variance)) * jnp.linspace(-30, 6, 181)
+    weights = jax.nn.softmax((log_power - jnp.expm1(log_power)) / fast)
+    over_gamma = jnp.sum(weights * ndtr(-(depth + log_power) / jnp.sqrt(variance)))
+    return jnp.where(fast > variance, over_lognormal, over_gamma)
 
 
 def _decays(channel: Channel) -> tuple[Number, Number]:
