@@ -45,6 +45,8 @@ def test_rows_find_their_files(folder, table):
         ("folder,distance\n", "room{0},{0}.5\n"),
         ("link,distance\n", "{0},{0}.5\n"),
         ("path,distance\n", "C:\\data\\room{0}\\link_{0}.npy,{0}.5\n"),
+        ("Links,Survey\nfile,distance\n", "link_{0},{0}.5\n"),
+        ("// surveyed\n", '{{"file": "link_{0}", "distance": {0}.5}}\n'),
         ("# file distance\n", "link_{0} {0}.5\n"),
     ],
 )

@@ -24,9 +24,10 @@ _UNIT = re.compile(r"[(\[].{1,8}[)\]]|[cmk]?m|ft")
 def read_metadata(content: bytes) -> Fields:
     """The columns of a text table, of a workbook's first sheet, or of JSON objects."""
     content = compressed.unpack(content) if compressed.is_compressed(content) else content
-    if re.match(rb"\W{0,3}\s*(\[\s*)?\{", content):
+    lines = [line for line in text.lines_of(content) or [] if not text.COMMENT.match(line)]
+    if re.match(r"\s*(\[\s*)?\{", "".join(lines[:20])):
         with parsing("JSON text"):
-            return metadata_of(_objects(text.lines_of(content) or []))
+            return metadata_of(_objects(lines))
     rows = _sheet_rows(content) if content.startswith(b"PK") else _text_rows(content)
     rows = [(line, [cell.strip() for cell in row]) for line, row in rows]
     rows = [(line, row) for line, row in rows if any(row)]
@@ -35,6 +36,8 @@ def read_metadata(content: bytes) -> Fields:
         if len(rows[0][1]) == 2 and not rows[0][1][0]:  # pandas leaves its index unnamed
             break
         rows.pop(0)  # a title
+    if len(rows) > 2 and any(map(is_distance, rows[1][1])):
+        rows.pop(0)  # headings over groups of columns
     if len(rows) < 2:
         raise InputError("It must hold a header, and a row for each file or record.")
     (_, header), *body = rows
