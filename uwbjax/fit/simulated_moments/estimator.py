@@ -99,11 +99,12 @@ def by_simulation(
     values = {name: float(value[0]) for name, value in space.values(match.point).items()}
     fitted = match.selection.tidied(space.channel(values)).normalized()
     particles = match.particles
+    is_rejected = match.goodness is not None and match.goodness.p_value <= LEVEL
     if match.goodness is not None and match.resemblance is not None:
         warnings = cautions.of_the_misfit(match.goodness, match.resemblance) + warnings
-        if match.goodness.p_value <= LEVEL and match.resemblance.low > cautions.FAR:
+        if is_rejected and match.resemblance.low > cautions.FAR:
             particles = None
-    parameters = estimates(space, fitted, match.point, particles)
+    parameters = estimates(space, fitted, match.point, particles, is_rejected)
     if dropped:
         parameters |= dict.fromkeys(dropped, UNIDENTIFIED)
         parameters["cluster_rate"] = Estimate(0.0, 0.0, None, "fitted")
@@ -118,7 +119,7 @@ def by_simulation(
         tuple(warnings),
         curves,
         fit_p_value=None if match.goodness is None else match.goodness.p_value,
-        model_fits=None if match.goodness is None else match.goodness.p_value > LEVEL,
+        model_fits=None if match.goodness is None else not is_rejected,
         notes=(*notes, *(match.selection.notes(fitted) if particles is not None else ())),
         conditioning=campaign.report,
         checks=checks,

@@ -19,12 +19,17 @@ from uwbjax.model.channel import Channel
 _TAILS = [0.025, 0.975]
 # Relative. No number of positions removes what the lattice and the emulator get wrong.
 _SYSTEMATIC = {"cluster_rate": 0.04, "ray_rate": 0.04, "cluster_decay": 0.015, "ray_decay": 0.02}
+_UNDER_MISFIT = 3  # times those: what the parameters absorb of a departure leaves no residual
 _AT_EDGE = 0.05  # an end this near the search's, as a fraction of the interval, bounds nothing
 UNIDENTIFIED = Estimate(None, None, None, "unidentified")
 
 
 def estimates(
-    space: SearchSpace, channel: Channel, point: np.ndarray, particles: np.ndarray | None
+    space: SearchSpace,
+    channel: Channel,
+    point: np.ndarray,
+    particles: np.ndarray | None,
+    is_rejected: bool,
 ) -> dict[str, Estimate]:
     """The parameters of `channel`, which is at `point`. Without `particles`, none is identified."""
     found = {}
@@ -34,7 +39,9 @@ def estimates(
         elif particles is None:
             found[name] = UNIDENTIFIED
         else:
-            found[name] = _estimate(space, name, point, _with_its_part(space, name, particles))
+            margin = _SYSTEMATIC.get(name, 0.0) * (_UNDER_MISFIT if is_rejected else 1)
+            drawn = _with_its_part(space, name, particles)
+            found[name] = _estimate(space, name, point, drawn, margin)
     return {name: found[name] for name in NAMES if name in found}
 
 
@@ -47,10 +54,11 @@ def _with_its_part(space: SearchSpace, name: str, particles: np.ndarray) -> np.n
     return particles
 
 
-def _estimate(space: SearchSpace, name: str, point: np.ndarray, particles: np.ndarray) -> Estimate:
+def _estimate(
+    space: SearchSpace, name: str, point: np.ndarray, particles: np.ndarray, margin: float
+) -> Estimate:
     best, drawn = space.values(point)[name][0], space.values(particles)[name]
     ends = np.quantile(drawn, _TAILS)
-    margin = _SYSTEMATIC.get(name, 0.0)
     low = best - math.hypot(max(best - ends[0], 0), margin)
     high = best + math.hypot(max(ends[1] - best, 0), margin)
 
