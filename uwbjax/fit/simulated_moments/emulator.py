@@ -106,7 +106,9 @@ def blank_emulator(parameters: int, features: int) -> Emulator:
 def train(simulator: Simulator, progress: Progress) -> Emulator:
     """Nothing here depends on a campaign's records or on the user's seed."""
     prior, rng = simulator.space.prior, np.random.default_rng(0)
-    points = prior.sample(min(_CHANNELS_PER_PARAMETER * max(len(prior.low), 2), _MOST_CHANNELS))
+    count = min(_CHANNELS_PER_PARAMETER * max(len(prior.low), 2), _MOST_CHANNELS)
+    rivals = simulator.space.without_tail().sample(count)[2 * count // 3 :]
+    points = np.vstack([prior.sample(2 * count // 3), rivals])
     progress("Simulating the range of channels", 0.1)
     moments = simulator.moments(jax.random.key(0, impl="threefry2x32"), points)
     is_seen = moments.records > 0

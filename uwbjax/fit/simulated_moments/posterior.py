@@ -28,6 +28,11 @@ class Likelihood(NamedTuple):
     target: np.ndarray  # [features]
     whitening: np.ndarray  # [features, features]
 
+    def chi_square(self, inputs: np.ndarray) -> np.ndarray:
+        """[points]: of the target, from the emulator's means at these `inputs`."""
+        residuals = self.emulator.basis(inputs) @ self.emulator.head - self.target
+        return np.sum((residuals @ self.whitening) ** 2, axis=1)
+
 
 def sample_posterior(rng: np.random.Generator, likelihood: Likelihood, prior: Prior) -> np.ndarray:
     """[PARTICLES, coordinates]."""

@@ -16,6 +16,7 @@ from jaxtyping import Array
 from uwbjax.fit.result import Progress
 from uwbjax.fit.simulated_moments.emulator import Emulator
 from uwbjax.fit.simulated_moments.posterior import Likelihood, sample_posterior
+from uwbjax.fit.simulated_moments.search_space import Prior, SearchSpace
 from uwbjax.fit.simulated_moments.simulator import Simulator
 
 _CHANNELS = 384  # of a round
@@ -25,6 +26,7 @@ _LACK_OF_FIT = 2  # the emulator's error at the posterior's edge, over what nois
 _SEARCHES = 5  # further rounds, where the model misfits and the emulator has had to guess
 _CLEAR_MISFIT = 0.5  # a discrepancy of this fraction of the campaign's own variance
 _LEAST_INDEPENDENT = 0.03  # of the correlated discrepancy, so that no fine detail rules a misfit
+_HOPELESS = 8  # a chi-square over the best model's that no error of the emulator explains
 _CURVED = 3  # directions in which the features move, beyond one for each parameter
 _FLAT_WEIGHT = 0.4  # of the others, which still keep far channels out
 _MOVES = 24  # directions in which a fit may move the features; more than it has parameters
@@ -89,8 +91,7 @@ def fit_moments(
         """After a round as wide as the errors of `most` positions, and of this fraction of all."""
         progress("Simulating near the fit", min(0.55 + 0.05 * len(designs), 0.85))
         wide = fit.likelihood(mean, min(most, fraction * positions), 1 / fraction)
-        points = rng.permutation(sample_posterior(rng, wide, prior))
-        points = np.resize(points, (count, len(prior.low)))
+        points = _design(rng, wide, simulator.space, count)
         moments = simulator.moments(jax.random.fold_in(key, len(designs)), points)
         covariance, near = fit.emulator.covariance_of(moments), np.asarray(prior.inputs(points))
         designs.append((near, moments.mean, moments.records + 1e-6))
@@ -116,6 +117,24 @@ def fit_moments(
     redundancy *= _excess_variance(fit, features)
     particles = sample_posterior(rng, fit.likelihood(mean, len(features) / redundancy), prior)
     return fit._replace(redundancy=redundancy, particles=particles)
+
+
+def _design(
+    rng: np.random.Generator, likelihood: Likelihood, space: SearchSpace, count: int
+) -> np.ndarray:
+    """[count, coordinates] from the posterior. Two in five lack a tail, if that may fit."""
+
+    def drawn(prior: Prior) -> tuple[np.ndarray, float]:
+        points = rng.permutation(sample_posterior(rng, likelihood, prior))
+        misfit = np.median(likelihood.chi_square(np.asarray(prior.inputs(points))))
+        return np.resize(points, (count, len(prior.low))), float(misfit)
+
+    points, misfit = drawn(space.prior)
+    if (plain := space.without_tail()) is not space.prior:
+        rivals, their_misfit = drawn(plain)
+        if their_misfit < misfit + _HOPELESS:
+            points[: 2 * count // 5] = rivals[: 2 * count // 5]
+    return rng.permutation(points)
 
 
 def _excess_variance(fit: Fit, features: np.ndarray) -> float:

@@ -142,6 +142,16 @@ class SearchSpace(NamedTuple):
         values = np.round(self.prior.values(np.atleast_2d(points).astype(float)), 5)
         return dict(zip(self.coordinates, values.T, strict=True))
 
+    def without_tail(self) -> Prior:
+        """The prior of the channels that have no diffuse tail, if the tail is free.
+
+        A tail can imitate clusters. So these rivals must be simulated too, or an error of the
+        emulator that favours a tail would keep away the very simulations that could correct it.
+        """
+        if "tail_fraction" not in self.coordinates:
+            return self.prior
+        return self.prior.held_at(list(self.coordinates).index("tail_fraction"), 0.0)
+
     def channel(self, values: Mapping[str, Number]) -> Channel:
         """The family with these values, which may be arrays. A part of strength 0 remains."""
         found = {name: in_own_units(name, value) for name, value in values.items()}
