@@ -36,6 +36,8 @@ def stack(columns: Sequence[Variable], rows: slice = slice(None)) -> np.ndarray:
     if text := next((c.name for c in columns if c.values.dtype.kind == "U"), ""):
         raise InputError(f"{text!r} holds text, where numbers are needed.")
     values = [column.values[rows] for column in columns]
+    if (view := _as_matrix(values)) is not None:
+        return view
     matrix = np.empty((len(values[0]), len(values)), np.result_type(*{v.dtype for v in values}))
     for start in range(0, len(matrix), _BLOCK):
         block = slice(start, start + _BLOCK)
@@ -145,6 +147,18 @@ def one_path_a_row(table: Table) -> Table:
     ]
     columns += [dataclasses.replace(c, values=np.repeat(c.values, len(delays))) for c in described]
     return Table(tuple(columns), table.place)
+
+
+def _as_matrix(columns: list[np.ndarray]) -> np.ndarray | None:
+    """A read-only view, if `columns` lie side by side in one matrix. A large copy is slow."""
+    first = columns[0]
+    for place, column in enumerate(columns):
+        is_alike = (column.dtype, column.strides) == (first.dtype, first.strides)
+        is_next = column.ctypes.data == first.ctypes.data + place * first.itemsize
+        if not (is_alike and is_next and column.base is first.base):
+            return None
+    shape, strides = (len(first), len(columns)), (first.strides[0], first.itemsize)
+    return np.lib.stride_tricks.as_strided(first, shape, strides, writeable=False)
 
 
 def _from_header(table: Table, taps: Sequence[Variable]) -> list[Variable]:
