@@ -7,6 +7,7 @@ from uwbjax.fit.simulated_moments.goodness import LEVEL, Goodness
 from uwbjax.measured.conditioning.campaign import ConditionedData
 
 FAR = 0.85  # the AUC from which a channel is too unlike the records for its numbers to be quoted
+_TOLD_APART = 0.6  # an AUC that a model which fits stays under
 _SHALLOW_DB = 20
 
 
@@ -34,7 +35,13 @@ def of_the_data(campaign: ConditionedData, test: ClusterTest, free: Collection[s
 
 def of_the_misfit(fit: Goodness, resemblance: Resemblance) -> list[str]:
     if fit.p_value > LEVEL:
-        return []
+        missed = (
+            "The test does not reject the model, yet a classifier tells held-out records from "
+            f"simulated ones with an AUC of {resemblance.auc:.2f}, where 0.5 is chance. The "
+            "positions may share echoes, as along a track. Quote the parameters as those of the "
+            "nearest channel, for this place alone."
+        )
+        return [missed] if resemblance.low > _TOLD_APART else []
     failing = [name for name, p in fit.aspects.items() if p <= LEVEL] or [
         min(fit.aspects, key=fit.aspects.__getitem__)
     ]

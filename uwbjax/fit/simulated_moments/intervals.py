@@ -65,8 +65,8 @@ def _estimate(
     # A few particles at an edge are the tail of the posterior; many mean that it goes on beyond.
     room = space.prior.room(particles, list(space.coordinates).index(name))
     is_open = np.quantile(room, 0.025, axis=0) < _AT_EDGE * (high - low)
-    is_open[0] &= name in SCALES  # a spread of 0 dB is a value like any other
-    is_open[1] &= name != "rise_depth"  # and so is a full rise
+    is_open[0] &= name in SCALES or is_open[1]  # a spread of 0 dB is a value, but no bound
+    is_open[1] &= name != "rise_depth"  # a full rise is a value like any other
     ends = np.array([low, high])
     if name not in SCALES:
         ends = ends.clip(*space.coordinates[name][:2])
