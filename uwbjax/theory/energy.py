@@ -115,7 +115,7 @@ def mean_energy(
     channel, scale = aligned(channel, from_first_path)
     clusters, rays = 1 / channel.cluster_decay, 1 / channel.ray_decay
     width = clip_infinite_delay(channel, stop - start)
-    begun = channel.ray_rate * _ringing(channel, start) * decay_integral(rays, width)
+    begun = channel.ray_rate * _summed_ray_power(channel, start) * decay_integral(rays, width)
     firsts = decay_integral(clusters, width)
     their_rays = channel.ray_rate / rays * (firsts - decay_convolution(clusters, rays, width))
     new = channel.cluster_rate * jnp.exp(-clusters * start) * (firsts + their_rays)
@@ -125,10 +125,10 @@ def mean_energy(
 def energy_density(channel: Channel, delay: Array) -> Array:
     """The mean energy per ns, without the LOS path."""
     firsts = channel.cluster_rate * jnp.exp(-delay / channel.cluster_decay)
-    return channel.power * (firsts + channel.ray_rate * _ringing(channel, delay))
+    return channel.power * (firsts + channel.ray_rate * _summed_ray_power(channel, delay))
 
 
-def _ringing(channel: Channel, delay: Array) -> Array:
+def _summed_ray_power(channel: Channel, delay: Array) -> Array:
     """The mean power/Ω that a ray at `delay` would have, summed over the clusters begun by then."""
     clusters, rays = 1 / channel.cluster_decay, 1 / channel.ray_decay
     later = channel.cluster_rate * decay_convolution(clusters, rays, delay)
