@@ -5,7 +5,7 @@ import pytest
 import uwbjax as uwb
 from benchmarks.table import BAND, KAPPA, loss_campaign, unit_responses
 
-# The closed form, which needs no training; tests/fit/test_simulation.py runs the command too.
+# The closed form, which needs no training; tests/fit/simulated_moments runs the other method.
 METHOD = "method=autocovariance"
 LINE = ("at_1m_db", "exponent", "shadowing_db")
 

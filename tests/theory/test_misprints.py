@@ -27,7 +27,7 @@ class Bin:
         return mu * (np.exp(-self.a / mu) - np.exp(-self.b / mu))
 
 
-def test_the_fourth_moment():
+def test_the_fourth_moment_of_equation_25():
     def moment(sign):
         tap, first = Bin(3), Bin(3).beta(TAU0 / 2)
         once, twice = tap.left * tap.hat, tap.left**2 * tap.tilde

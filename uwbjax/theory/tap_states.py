@@ -4,6 +4,8 @@ At delay t let c = exp(-t/Γ), r_k the sum over the clusters begun of (their ray
 squared gain sum of the open tap, and h what the closed taps have given. The means of the monomials
 of one degree in these (r_k has degree k) obey linear equations with constant coefficients, so a
 matrix exponential gives every moment exactly, with no pole at Γ = γ. Powers are relative to Ω.
+
+This takes the place of the rake paper's closed forms, such as (25) for a tap's fourth moment.
 """
 
 import functools
