@@ -12,7 +12,7 @@ inputs: []  # files, folders, patterns or zip archives
 method: auto  # auto, simulation, autocovariance or derpich_feick
 channel: {base: null}  # the family and what is known; by default nothing is
 free: null  # what to fit, such as [cluster_rate,ray_decay]; by default the method's usual set
-truth: null  # a preset or channel file to print beside the estimate
+truth: null  # a preset or channel file to set beside the estimate, also in report.html
 by: null  # a label, such as folder or a column's name: each group gets a fit and a column of the table
 clusters: true  # find each position's cluster starts, for clusters.csv and the report
 show_positions: []  # draw these positions too, numbered as in clusters.csv

@@ -112,3 +112,12 @@ def test_sweeps_with_no_phase_get_a_table_and_say_why_no_clusters_are_marked(run
     assert "no phase" in result["statistics"]["rms_delay_spread_ns"]["reason"]
     assert "No clusters are marked" in (run.folder / "report.html").read_text(encoding="utf-8")
     assert not (run.folder / "clusters.csv").exists() and (run.folder / "table.tex").exists()
+
+
+def test_the_truth_stands_beside_the_estimate_in_the_terminal_and_the_page(run, tmp_path, capsys):
+    np.savez(tmp_path / "a.npz", f=BAND, H=unit_responses(np.random.default_rng(1), 12))
+    run("identify", tmp_path / "a.npz", METHOD, "truth=cm3", "clusters=false")
+    page = (run.folder / "report.html").read_text(encoding="utf-8")
+    parameters = page.partition("<h2>Parameters</h2>")[2].partition("</table>")[0]
+    assert "<th>Truth</th>" in parameters and "<td>0.0667</td></tr>" in parameters
+    assert "Truth" in capsys.readouterr().out

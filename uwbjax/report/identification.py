@@ -91,18 +91,24 @@ def radio(result: Identification) -> list[tuple[str, str]]:
     return rows
 
 
-def parameter_rows(result: Identification) -> list[tuple[str, ...]]:
-    """Under `HEADER`."""
+def parameter_table(
+    result: Identification, truth: Channel | None
+) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
+    """The header and the rows. `truth` adds a column, with "none" for a part that it lacks."""
     rows: list[tuple[str, ...]] = []
     for name, found in result.parameters.items():
         is_void = found.low == 0 and found.high is None  # it allows every value
         entry = Entry(found.estimate, None if is_void else found.low, found.high)
         rows.append((_TITLES[name], rounded(entry)[0] or "-", interval_text(entry), found.status))
-    return rows
+    if truth is None:
+        return HEADER, rows
+    true = vars(truth) | parameters_of(truth)
+    cells = ["none" if true.get(x) is None else f"{true[x]:.3g}" for x in result.parameters]
+    return (*HEADER, "Truth"), [(*row, cell) for row, cell in zip(rows, cells, strict=True)]
 
 
 def why_no_parameters(result: Identification) -> str | None:
-    """In place of `parameter_rows`, if those would hold no number."""
+    """In place of `parameter_table`, if that would hold no number."""
     if any(x.estimate is not None or x.low or x.high for x in result.parameters.values()):
         return None
     reason = result.table.columns[0].entries["ray_decay"].reason
@@ -112,16 +118,10 @@ def why_no_parameters(result: Identification) -> str | None:
 def show(result: Identification, truth: Channel | None, clusters: str) -> None:
     """Print the answer, and then what it rests on. `truth` adds a column."""
     terminal.say(f"Verdict: {verdict(result)}. {result.explanation}")
-    header, rows = list(HEADER), parameter_rows(result)
-    if truth is not None:
-        true = vars(truth) | parameters_of(truth)
-        cells = ["-" if true.get(x) is None else f"{true[x]:.3g}" for x in result.parameters]
-        rows = [(*row, cell) for row, cell in zip(rows, cells, strict=True)]
-        header.append("Truth")
     if truth is None and (sentence := why_no_parameters(result)):
         terminal.say(sentence)
     else:
-        terminal.table(header, rows)
+        terminal.table(*parameter_table(result, truth))
     _show_figures(result)
     for label, text in facts(result):
         terminal.say(f"{label}: {text}.")

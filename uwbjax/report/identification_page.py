@@ -7,6 +7,7 @@ from pathlib import Path
 
 from uwbjax.fit.result import Identification, Table
 from uwbjax.measured.wording import capital
+from uwbjax.model.channel import Channel
 from uwbjax.report import identification, terminal
 from uwbjax.report.files import atomic_write
 from uwbjax.report.table_files import NOT_MEASURABLE, Cell, lay_out
@@ -49,6 +50,7 @@ _TERMS = {
 def write_page(
     path: Path,
     result: Identification,
+    truth: Channel | None,
     warnings: Sequence[str],
     clusters: str,
     figures: Mapping[str, Path | None],
@@ -62,9 +64,10 @@ def write_page(
         return f'<img alt="{meaning}" src="data:image/png;base64,{content}">'
 
     profiles = picture("clusters", "Power delay profiles, with the clusters' starts and decays")
+    header, rows = identification.parameter_table(result, truth)
+    why_none = identification.why_no_parameters(result) if truth is None else None
     sections = {
-        "Parameters": _paragraph(identification.why_no_parameters(result) or "")
-        or _table(identification.parameter_rows(result), identification.HEADER),
+        "Parameters": _paragraph(why_none) if why_none else _table(rows, header),
         "Warnings": _list(warnings, "warnings"),
         "The campaign's table": _paper_table(result.table),
         "Path loss": picture("path_loss", "Path loss against distance"),

@@ -68,7 +68,7 @@ def run(config: Config, folder: Path) -> Outcome:
         )
     warnings = (*result.warnings, *(note for note in notes if isinstance(note, Caution)))
     summary = " ".join(note for note in notes if not isinstance(note, Caution))
-    write_page(folder / "report.html", result, warnings, summary, figures)
+    write_page(folder / "report.html", result, truth, warnings, summary, figures)
     identification.show(result, truth, summary)
     fields = result.to_dict()
     inputs = {item["path"]: item["sha256"] for item in fields.pop("provenance")["inputs"]}
