@@ -232,7 +232,7 @@ def _obstacle(
     """Why the closed form is not worth trying, if it is not."""
     is_small = data.independent_records < _ENOUGH_FOR_CLOSED_FORM
     obstacles = {
-        "The latter needs a channel that gives the gain.": channel is None,
+        "The latter needs the mean gain to be known, from channel=.": channel is None,
         "The latter cannot fit the fading spreads.": not set(names or ()) <= set(problem.NAMES),
         "The latter takes no conditioning.": options != Conditioning(),
         f"The latter needs {_ENOUGH_FOR_CLOSED_FORM} positions.": is_small,

@@ -60,7 +60,7 @@ def radio(result: Identification) -> list[tuple[str, str]]:
         "band_ghz": ("Band", "{0[0]:.4g} to {0[1]:.4g} GHz"),
         "bandwidth_ghz": ("Bandwidth", "{:.3g} GHz"),
         "resolution_ns": ("Delay resolution", "{:.3g} ns"),
-        "window": ("Window", "{}"),
+        "window": ("Window, from band to delay", "{}"),
         "calibrated": ("Calibration", "divided out"),
         "common_shape_db": ("Frequency response removed", "{:.1f} dB from peak to dip"),
         "group_delay_ns": ("Dispersion removed", "{:.1f} ns of group delay over the band"),

@@ -43,7 +43,10 @@ def verdict_on(campaign: ConditionedData) -> ClusterTest:
 
     p_value = p_value_of(campaign)
     if p_value < LEVEL:
-        why = "Neighbouring delays rise and fall together, as under no profile of independent rays."
+        why = (
+            "The powers at neighbouring delays rise and fall together. Independent rays do not do "
+            "that, whatever their delay profile."
+        )
         return ClusterTest("clusters", p_value, why)
     plain = _scored(campaign, decay_adjusted=False)
     weakest = min(plain.bounds(reference_profiles(campaign, x))[0] for x in _CLUSTERED)
