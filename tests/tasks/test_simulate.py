@@ -105,7 +105,7 @@ def test_the_figures_of_merit_are_printed_and_saved(run, capsys, monkeypatch):
     merit = run("simulate", "channel=ieee3a_cm2", "count=1e3")["merit"]
     for name, reference in {"mean_excess_delay": 9.53, "np_85": 34.6}.items():
         assert abs(merit[name]["mean"] - reference) < 5 * merit[name]["standard_error"] < 2
-    assert "rms_delay_spread" in capsys.readouterr().out
+    assert "RMS delay spread [ns]" in capsys.readouterr().out
 
 
 def test_a_presets_options_and_the_warning_of_a_gain_left_out(run):

@@ -36,6 +36,12 @@ from uwbjax.tasks.common.simulate_keys import Order, instrument_of, order_of
 
 _PART_BYTES = 2**25
 _MERIT_UNITS = ("ns", "ns", "taps", "taps")
+_MERIT_LABELS = (
+    "Mean excess delay [ns]",
+    "RMS delay spread [ns]",
+    "Taps within 10 dB of the peak (NP10dB)",
+    "Taps with 85 % of the energy (NP85)",
+)
 
 
 @dataclass(frozen=True)
@@ -99,8 +105,7 @@ def run(config: Config, folder: Path) -> Outcome:
         )
     terminal.say(f"Wrote {count:,} realizations ({output}) to {path}")
     if merit:
-        rows = [(name, *merit[name].values()) for name in Merit._fields]
-        terminal.table([f"over the first {merit_count:,}", "mean", "standard error", "unit"], rows)
+        _print_merit(merit, merit_count, config["merit"]["spacing"])
         merit |= {"count": merit_count, "spacing": config["merit"]["spacing"]}
     fields = {"file": path.name, "count": count, "channel": to_mapping(channel), **settings}
     return Outcome(fields | {"merit": merit or None}, inputs=order.inputs)
@@ -182,3 +187,12 @@ def _merit(job: _Run, spacing: float) -> dict[str, Any]:
     errors = values.std(axis=1) / np.sqrt(job.count - 1 or np.nan)
     rows = zip(Merit._fields, values.mean(axis=1), errors, _MERIT_UNITS, strict=True)
     return {n: {"mean": mean, "standard_error": error, "unit": u} for n, mean, error, u in rows}
+
+
+def _print_merit(merit: dict[str, Any], count: int, spacing: float) -> None:
+    rows = [
+        (label, merit[name]["mean"], merit[name]["standard_error"])
+        for name, label in zip(Merit._fields, _MERIT_LABELS, strict=True)
+    ]
+    terminal.table([f"Over the first {count:,}", "Mean", "Standard error"], rows)
+    terminal.say(f"These are of the channel alone, with no radio, on taps {spacing:g} ns apart.")
