@@ -20,7 +20,8 @@ def test_a_single_answer_comes_before_a_curve_and_an_echo_of_the_swept_key():
     names = ("window", "rate[snr_db=0]", "required_snr.window", answer)
     rows = [dict.fromkeys(names, value) for value in (1.0, 2.0)]
     assert headline(rows, ["window"], ["snr_db"]) == [answer]
-    assert column_label(answer) == "required snr db"
+    assert column_label(answer) == "required SNR [dB]"
+    assert column_label("margin_db[outage=0.1]") == "margin [dB] [outage=0.1]"
 
 
 def test_an_interval_with_no_bound_is_drawn_open(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from uwbjax.report.files import atomic_write
 Row = dict[str, Any]
 Item = TypeVar("Item")
 _PRINTED_POINTS, _PRINTED_ROWS = 7, 30
+_SHORT_CURVE = 12  # a curve of up to this many points is printed whole
 _SHOWN_CASES = 10  # as many as there are colours
 _DRAWN_ESTIMATES = 45
 ESTIMATE_FIELDS = ("simulated", "standard_error", "bound")
@@ -125,7 +127,8 @@ def write_csv(path: Path, rows: Iterable[Row]) -> None:
 def print_sheet(sheet: CurveTable) -> None:
     """Print a few points of a few cases, and the summaries."""
     cases = some(range(sheet.shape[0]), _SHOWN_CASES)
-    points = some(range(sheet.shape[1]), _PRINTED_POINTS)
+    length = sheet.shape[1]
+    points = some(range(length), length if length <= _SHORT_CURVE else _PRINTED_POINTS)
     columns = (sheet.axis, *sheet.quantities)
 
     def cell(column: Column, at: tuple[int, int]) -> str:
@@ -141,14 +144,16 @@ def print_sheet(sheet: CurveTable) -> None:
     for case in cases:
         terminal.say(sheet.case_label(case))
         rows = ([cell(column, (case, point)) for column in columns] for point in points)
-        terminal.table([column.name.replace("_", " ") for column in columns], rows)
+        terminal.table([in_words(column.name) for column in columns], rows)
+    if len(points) < length:
+        terminal.say(f"These are {len(points)} of {length} points; table.csv has them all.")
     if len(cases) < sheet.shape[0]:
         terminal.say(f"These are {len(cases)} of {sheet.shape[0]} cases; table.csv has them all.")
     if any(column.simulated is not None for column in sheet.quantities):
         terminal.say("Under each exact value: the sampler's estimate ± its standard error.")
     for summary in filter(None, sheet.summaries.values()):
         shown = [_folded(row) for row in some(summary, _PRINTED_ROWS)]
-        header = [name.replace("_", " ") for name in shown[0]]
+        header = [in_words(name) for name in shown[0]]
         terminal.table(header, (list(row.values()) for row in shown))
         if len(shown) < len(summary):
             terminal.say(f"These are {len(shown)} of {len(summary)} rows; result.json has all.")
@@ -156,6 +161,12 @@ def print_sheet(sheet: CurveTable) -> None:
         terminal.say("Each estimate is given ± its standard error, or as a bound.")
     if sheet.caption:
         terminal.say(sheet.caption)
+
+
+def in_words(name: str) -> str:
+    """A column's name as a heading: `required_snr_db` is "required SNR [dB]"."""
+    words = re.sub(r"_db$", " [dB]", name).replace("_", " ")
+    return re.sub(r"\bsnr\b", "SNR", words)
 
 
 def _folded(row: Row) -> Row:

@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 
-from uwbjax.report.sheets import Row, panel_grid, some
+from uwbjax.report.sheets import Row, in_words, panel_grid, some
 from uwbjax.report.terminal import printable
 
 _MOST_PANELS, _MOST_NAMED, _MOST_CURVES, _MOST_TICKS = 6, 10, 100, 24
@@ -36,9 +36,10 @@ def headline(rows: Sequence[Row], swept: Sequence[str], axes: Sequence[str]) -> 
 
 
 def column_label(name: str) -> str:
-    """A column's name in words: `required_snr.required_snr_db` is "required snr db"."""
+    """A column's name in words: `required_snr.required_snr_db` is "required SNR [dB]"."""
     name = re.sub(r"^(\w+)\.(?=\1)", "", name)
-    return name.replace("_", " ").replace("[", " [")
+    quantity, bracket, point = name.partition("[")
+    return in_words(quantity) + (f" [{point}".replace("_", " ") if bracket else "")
 
 
 def plot_sweep(path: Path, rows: Sequence[Row], swept: Sequence[str], names: Sequence[str]) -> None:
