@@ -104,7 +104,8 @@ def by_simulation(
         warnings = cautions.of_the_misfit(match.goodness, match.resemblance) + warnings
         if is_rejected and match.resemblance.low > cautions.FAR:
             particles = None
-    parameters = estimates(space, fitted, match.point, particles, is_rejected)
+    departure = 0.0 if match.goodness is None else match.goodness.departure
+    parameters = estimates(space, fitted, match.point, particles, departure)
     if dropped:
         parameters |= dict.fromkeys(dropped, UNIDENTIFIED)
         parameters["cluster_rate"] = Estimate(0.0, 0.0, None, "fitted")

@@ -9,12 +9,13 @@ from uwbjax.fit.simulated_moments.refinement import Fit
 from uwbjax.numerics.stats.resampling import bootstrap_means, monte_carlo_p_value
 
 LEVEL = 0.01
+_SUSPECT = 0.05  # the p-value under which the intervals allow for a departure
 _REPLICAS = 499
 
 
 class Goodness(NamedTuple):
     p_value: float
-    misfit: float  # the χ² distance, as a multiple of the usual one
+    departure: float  # RMS, in standard deviations of a record's features; 0 if it may be chance
     aspects: dict[str, float]  # the p-value of each alone
 
 
@@ -45,4 +46,5 @@ def goodness(
         own = np.sum(part @ np.linalg.inv(covariance) * part, axis=1)
         aspects[name] = monte_carlo_p_value(own[0], own[1:])
     p_value = monte_carlo_p_value(distances[0], distances[1:])
-    return Goodness(p_value, float(distances[0] / distances[1:].mean()), aspects)
+    excess = distances[0] / distances[1:].mean() - 1 if p_value <= _SUSPECT else 0.0
+    return Goodness(p_value, float(np.sqrt(excess / positions)), aspects)

@@ -19,7 +19,10 @@ from uwbjax.model.channel import Channel
 _TAILS = [0.025, 0.975]
 # Relative. No number of positions removes what the lattice and the emulator get wrong.
 _SYSTEMATIC = {"cluster_rate": 0.04, "ray_rate": 0.04, "cluster_decay": 0.015, "ray_decay": 0.02}
-_UNDER_MISFIT = 3  # times those: what the parameters absorb of a departure leaves no residual
+# [nepers] What the parameters absorb of a departure leaves no residual, so the posterior misses it.
+# These are the shifts that clear departures caused in simulations, such as rays that come in bursts.
+_ABSORBED = {"cluster_rate": 0.5, "ray_rate": 1.0, "cluster_decay": 0.05, "ray_decay": 0.3}
+_CLEAR_DEPARTURE = 0.05  # from here on the posterior's own discrepancy takes over
 _AT_EDGE = 0.05  # an end this near the search's, as a fraction of the interval, bounds nothing
 UNIDENTIFIED = Estimate(None, None, None, "unidentified")
 
@@ -29,17 +32,20 @@ def estimates(
     channel: Channel,
     point: np.ndarray,
     particles: np.ndarray | None,
-    is_rejected: bool,
+    departure: float,
 ) -> dict[str, Estimate]:
-    """The parameters of `channel`, which is at `point`. Without `particles`, none is identified."""
-    found = {}
+    """The parameters of `channel`, which is at `point`. Without `particles`, none is identified.
+
+    `departure` is the size of the misfit, as in `Goodness`.
+    """
+    found, absorbed = {}, min(departure / _CLEAR_DEPARTURE, 1)
     for name, value in parameters_of(channel).items():
         if name not in space.coordinates:
             found[name] = Estimate(float(value), None, None, "given")
         elif particles is None:
             found[name] = UNIDENTIFIED
         else:
-            margin = _SYSTEMATIC.get(name, 0.0) * (_UNDER_MISFIT if is_rejected else 1)
+            margin = math.hypot(_SYSTEMATIC.get(name, 0), absorbed * _ABSORBED.get(name, 0))
             drawn = _with_its_part(space, name, particles)
             found[name] = _estimate(space, name, point, drawn, margin)
     return {name: found[name] for name in NAMES if name in found}

@@ -49,7 +49,7 @@ def join(
     lists = iter(sampled([part for part in found if isinstance(part, Paths)], hints))
     parts = [next(lists) if isinstance(part, Paths) else part for part in found]
     notes = _shared_notes(files, parts)
-    values = _on_one_grid(files, parts, left_out)
+    values = _stacked_values(files, parts, left_out)
     counts = np.array([len(part.values) for part in parts])
     by_file = Counter[str]()
     for name, count in zip(files, counts.tolist(), strict=True):
@@ -149,7 +149,7 @@ def _shared_notes(files: list[str], parts: list[Records]) -> list[str]:
     ]
 
 
-def _on_one_grid(files: list[str], parts: list[Records], left_out: list[str]) -> np.ndarray:
+def _stacked_values(files: list[str], parts: list[Records], left_out: list[str]) -> np.ndarray:
     kinds: list[tuple[Records, list[str]]] = []
     rows = []
     for name, part in zip(files, parts, strict=True):
