@@ -20,7 +20,7 @@ _TAILS = [0.025, 0.975]
 # Relative. No number of positions removes what the lattice and the emulator get wrong.
 _SYSTEMATIC = {"cluster_rate": 0.04, "ray_rate": 0.04, "cluster_decay": 0.015, "ray_decay": 0.02}
 # [nepers] What the parameters absorb of a departure leaves no residual, so the posterior misses it.
-# These are the shifts that clear departures caused in simulations, such as rays that come in bursts.
+# Clear departures caused these shifts in simulations, such as rays that come in bursts.
 _ABSORBED = {"cluster_rate": 0.5, "ray_rate": 1.0, "cluster_decay": 0.05, "ray_decay": 0.3}
 _CLEAR_DEPARTURE = 0.05  # from here on the posterior's own discrepancy takes over
 _AT_EDGE = 0.05  # an end this near the search's, as a fraction of the interval, bounds nothing
