@@ -14,6 +14,7 @@ from uwbjax.measured.pdp.transforms import taps_from
 
 _TIMES = np.geomspace(20, 400, 27)  # [taps]
 _BESIDE = np.array([-6, -5, -4, -3, 3, 4, 5, 6]) / 128  # [cycles a tap] where no notch is
+_SPAN = 4  # of those times, on each side of the first guess, among which the best is sought
 _CLEAR = 3  # times the energy found there, at the least
 _FALSE_ALARM = 1e-4
 
@@ -52,4 +53,12 @@ def find_dc_block(
     by_chance = stats.f.isf(_FALSE_ALARM, 2 * positions, len(_BESIDE) * positions)
     if at_carrier[best] < max(_CLEAR, by_chance) * beside[best] or best in (0, len(_TIMES) - 1):
         return None
-    return DCBlock(zone, float(_TIMES[best]), weight)
+    nearby = _TIMES[max(best - _SPAN, 0) : best + _SPAN + 1]
+    blocks = [DCBlock(zone, float(time), weight) for time in nearby]
+    return min(blocks, key=lambda block: _log_power(taps - block.tails(taps)))
+
+
+def _log_power(taps: np.ndarray) -> float:
+    """Of what is left. Unlike a sum of squares, it sees the gaps between each record's clusters."""
+    power = ndimage.uniform_filter1d(np.abs(taps) ** 2, 15, axis=1)
+    return float(np.log(power + np.median(power, axis=1, keepdims=True) + 1e-30).mean())
