@@ -1,3 +1,6 @@
+import dataclasses
+
+import jax
 import numpy as np
 import pytest
 from scipy import signal
@@ -5,6 +8,7 @@ from scipy import signal
 import uwbjax as uwb
 from benchmarks.plain_channels import CLUSTERED, FIELD_BAND, UNCLUSTERED, field_campaign, responses
 from uwbjax.measured.conditioning.campaign import condition
+from uwbjax.measured.radio.recording import gain_at
 
 DELAY = np.arange(501) * 500 / 501
 VALUES = field_campaign(np.random.default_rng(0), CLUSTERED["set_a"], 100)
@@ -152,3 +156,20 @@ def test_noise_alone_is_refused():
     noise = np.random.default_rng(4).normal(size=(20, 501, 2)) @ [1, 1j]
     with pytest.raises(uwb.InputError, match="over its noise"):
         sweeps(noise)
+
+
+def test_a_chips_pulse_is_recovered_with_its_phase():
+    chip = uwb.Instrument.preset("dw1000")
+    chip = chip.replace(response=chip.response.replace(dc_block=None))
+    data = uwb.observe(jax.random.key(0), uwb.preset("cm1"), chip, 100)
+    found = condition(dataclasses.replace(data, device="dw1000"), uwb.Conditioning()).instrument
+    frequency = np.linspace(-0.28, 0.28, 57)
+    error = np.angle(gain_at(found.response, frequency) / gain_at(chip.response, frequency))
+    delay = np.polyval(np.polyfit(frequency, error, 1), frequency)
+    assert np.std(error - delay) < 0.05
+
+
+def test_no_echo_is_taken_whose_removal_would_lengthen_the_profiles():
+    """In this campaign, chance makes an echo at 91 ns look clear."""
+    rng = np.random.default_rng([2026, 200, 6, *b"set_c"])
+    assert sweeps(field_campaign(rng, CLUSTERED["set_c"], 200)).report["echoes"] == []

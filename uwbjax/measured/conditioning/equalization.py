@@ -21,7 +21,7 @@ from uwbjax.measured.conditioning.response import CommonResponse, common_respons
 from uwbjax.measured.grid import is_even
 from uwbjax.measured.measurements import Measurements
 from uwbjax.measured.pdp.transforms import cosine_window, unit_peak
-from uwbjax.model.instrument import Noise, Response
+from uwbjax.model.instrument import Instrument, Noise, Response
 from uwbjax.model.parameters import NEPERS_PER_DB
 
 _MOST_TABLE_POINTS = 2049
@@ -54,7 +54,8 @@ def equalizer(data: Measurements, sample: np.ndarray, options: Conditioning) -> 
         log_gain = band.calibration_log_gain(options.calibration, frequency)
     common = CommonResponse(np.zeros(1), 0.0)
     if options.flatten and data.has_phase:
-        common = common_response(divided(spectra, log_gain), position, data.device is not None)
+        pulse = None if data.device is None else _chip_pulse(data.device, frequency)
+        common = common_response(divided(spectra, log_gain), position, pulse)
     elif options.flatten:
         shape = smooth_log_gain(divided(spectra, log_gain), position)
         common = CommonResponse(shape, 2 * np.ptp(shape) / NEPERS_PER_DB)
@@ -94,6 +95,14 @@ def band_receiver(
     return blank_receiver(options, taps, period / taps)._replace(
         points=points, magnitude_only=magnitude_only, is_transformed=False, length=length
     )
+
+
+def _chip_pulse(device: str, frequency: np.ndarray) -> np.ndarray:
+    """The log gain of the chip's preset, at `frequency` [GHz from the carrier]."""
+    response = Instrument.preset(device).response
+    assert response is not None
+    table = np.linspace(response.low, response.high, np.size(response.gain_db))
+    return np.interp(frequency, table, NEPERS_PER_DB / 2 * response.gain_db + 1j * response.phase)
 
 
 def _spur_filter(

@@ -23,6 +23,7 @@ _EARLIEST_ECHO = 2.5
 _WEAKEST_ECHO, _WEAKEST_REPEAT = 0.05, 0.015  # -26 dB for the first, and -36 dB for further ones
 _MOST_ECHOES = 6
 _FALSE_ALARM = 1e-3  # of finding an echo or a dispersion in a campaign that has none
+_LONGER = 1.02  # the factor by which noise alone may change the extent of the profiles
 _FLOOR = 10**-3.5  # under a profile's peak
 _BLOCKS = 24  # of neighbouring positions, which need not be independent
 _MOST_VALUES = 2**17  # of the spectra that the searches use
@@ -56,8 +57,15 @@ def smooth_log_gain(
     return basis[:, 1 : degree + 1] @ terms.mean(axis=1)[1 : degree + 1] / 2
 
 
-def common_response(spectra: np.ndarray, position: np.ndarray, is_chip: bool) -> CommonResponse:
-    """Of complex `spectra` [records, points]. A chip's pulse is known to be of minimum phase."""
+def common_response(
+    spectra: np.ndarray, position: np.ndarray, pulse: np.ndarray | None
+) -> CommonResponse:
+    """Of complex `spectra` [records, points]. `pulse` is the log gain of a chip's preset, if any.
+
+    A chip's pulse is of minimum phase. The preset knows its slopes beyond the band, which set
+    that phase too.
+    """
+    is_chip = pulse is not None
     power, points = np.abs(spectra) ** 2, spectra.shape[1]
     magnitude = smooth_log_gain(power, position)
     # One record of each position, so that they are independent.
@@ -74,11 +82,16 @@ def common_response(spectra: np.ndarray, position: np.ndarray, is_chip: bool) ->
         ripple = _ripple(echoes, points).sum(axis=0)
         magnitude = smooth_log_gain(power * np.exp(-2 * ripple.real), position)
     # A window on a sweep has no phase, but antennas and filters have theirs.
+    log_gain = magnitude
+    if pulse is not None:
+        log_gain = pulse + _causal(smooth_log_gain(power * np.exp(-2 * pulse.real), position))
+        log_gain -= np.mean(log_gain.real - magnitude)
     loss = _log_power_loss(windowed * np.exp(-magnitude - ripple))
-    log_gain = min(
-        [_causal(magnitude)] if is_chip else [magnitude, _causal(magnitude)],
-        key=lambda log_gain: _loss_and_slope(loss, windowed, log_gain + ripple)[0].mean(),
+    before, after = (
+        _loss_and_slope(loss, windowed, x + ripple)[0] for x in (log_gain, _causal(magnitude))
     )
+    if np.mean(before - after) > 2 * stats.sem(before - after):
+        log_gain = _causal(magnitude)
     phase, group_delay = _dispersion(windowed * np.exp(-log_gain - ripple))
     log_gain = log_gain + 1j * phase
     echoes = _echoes(windowed * np.exp(-log_gain))
@@ -150,14 +163,19 @@ def _echoes(spectra: np.ndarray) -> tuple[Echo, ...]:
         found = optimize.minimize(cost, start, jac=True, bounds=bounds, options={"ftol": 1e-6}).x
         if abs(unpacked(found)[-1].gain) < (_WEAKEST_REPEAT if len(numbers) else _WEAKEST_ECHO):
             break
+        # The loss is blind to the quiet taps, into which removing a false echo would put a copy.
+        before, after = (
+            _extent(spectra, _ripple(unpacked(x), points).sum(axis=0)) for x in (numbers, found)
+        )
+        if after > _LONGER * before:
+            break
         numbers = found
     return unpacked(numbers)
 
 
 def _log_power_loss(spectra: np.ndarray) -> Loss:
     """Σ ln(1 + power/floor): but for the floor, the likelihood of taps of any variances."""
-    power = np.abs(fft.ifft(spectra, 2 * spectra.shape[1])) ** 2
-    floor = np.maximum(_FLOOR * power.max(axis=1), 3 * np.quantile(power, 0.3, axis=1))[:, None]
+    power, floor = _power_and_floor(spectra)
     # Taps of noise alone are left out, or a filter would be found that whitens the noise.
     peak, (records, taps) = power.argmax(axis=1), power.shape
     typical = np.log1p(taps_from(power / floor, peak, taps)).mean(axis=0)
@@ -166,6 +184,18 @@ def _log_power_loss(spectra: np.ndarray) -> Loss:
         np.sum(is_channel * np.log1p(power / floor), axis=1),
         is_channel / (power + floor),
     )
+
+
+def _extent(spectra: np.ndarray, log_gain: np.ndarray) -> float:
+    """The log power of all taps that stand clear of their floor, once `log_gain` is removed."""
+    power, floor = _power_and_floor(spectra * np.exp(-log_gain))
+    return float(np.log(np.maximum(power / (4 * floor), 1)).sum())
+
+
+def _power_and_floor(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    power = np.abs(fft.ifft(spectra, 2 * spectra.shape[1])) ** 2
+    floor = np.maximum(_FLOOR * power.max(axis=1), 3 * np.quantile(power, 0.3, axis=1))
+    return power, floor[:, None]
 
 
 def _ripple(echoes: tuple[Echo, ...], points: int) -> np.ndarray:
