@@ -172,7 +172,7 @@ def _padded(
 ) -> Variable:
     """Arrays as one, with NaN after the shorter ones."""
     if len(arrays) == 1 and name_of(Variable(name, arrays[0])).axis and len(values) > 2:
-        return Variable(name, arrays[0])  # an axis that is written once
+        return Variable(name, arrays[0].astype(np.result_type(int, arrays[0])))  # written once
     largest = np.max([array.shape for array in arrays], axis=0)
     limits.check_bytes(8 * len(values) * np.prod(largest, dtype=float), f"The lists of {name!r}")
     kind = np.result_type(float, *{array.dtype for array in arrays})

@@ -138,7 +138,7 @@ def compact(value: Any, depth: int = 0) -> Any:
         return compact(_object(list(value)), depth)  # a dictionary's items
     first = value[0] if value and isinstance(value[0], list | tuple) else value
     if not value or (first and type(first[0]) in (int, float)):
-        for code in "qd":  # whole numbers, or any: far faster than NumPy's own conversion
+        for code in "hqd":  # a chip's 16 bits, whole numbers, or any: far faster than NumPy
             with contextlib.suppress(struct.error):
                 return np.frombuffer(struct.Struct(f"{len(value)}{code}").pack(*value), code)
         with contextlib.suppress(ValueError, TypeError, OverflowError):

@@ -97,7 +97,10 @@ def packed(rows: Iterable[Numbers | Row]) -> list[Numbers]:
 
 
 def stacked(block: list[Numbers]) -> Numbers:
-    """Arrays one below the other, with empty cells after the narrower ones."""
+    """Arrays one below the other, with empty cells after the narrower ones.
+
+    It empties `block` as it goes, so that a large table is not in memory twice.
+    """
     if len(block) == 1:
         return block[0]
     lines = np.concatenate([numbers.lines for numbers in block])
@@ -105,9 +108,10 @@ def stacked(block: list[Numbers]) -> Numbers:
     limits.check_bytes(16 * shape[0] * shape[1], "The table")
     values = np.empty(shape, np.result_type(float, *{numbers.values.dtype for numbers in block}))
     text = {column: np.full(len(lines), "", object) for n in block for column in n.text}
-    start = 0
-    for numbers in block:
-        rows = slice(start, start := start + len(numbers.lines))
+    end = len(lines)
+    while block:
+        numbers = block.pop()
+        rows, end = slice(end - len(numbers.lines), end), end - len(numbers.lines)
         values[rows, : numbers.width], values[rows, numbers.width :] = numbers.values, NAN
         for column, words in numbers.text.items():
             text[column][rows] = words
