@@ -20,7 +20,7 @@ from uwbjax.fit.simulated_moments.imitation import nearest_point
 from uwbjax.fit.simulated_moments.intervals import UNIDENTIFIED, estimates
 from uwbjax.fit.simulated_moments.posterior import central_point
 from uwbjax.fit.simulated_moments.pulse_space import pulse_space
-from uwbjax.fit.simulated_moments.refinement import fit_moments
+from uwbjax.fit.simulated_moments.refinement import fit_moments, polished
 from uwbjax.fit.simulated_moments.resemblance import held_out_resemblance
 from uwbjax.fit.simulated_moments.search_space import RAY_SHAPE, search_space
 from uwbjax.fit.simulated_moments.selection import Selection, select_model
@@ -153,6 +153,7 @@ def _matched(
     emulator = emulator_for(simulator, features.shape[1], cache, progress)
     fit = fit_moments(next(keys), rng, simulator, emulator, features, redundancy, progress)
     selection = select_model(simulator.space, fit.particles)
+    fit = polished(next(keys), rng, simulator, fit, selection.prior, features)
 
     def point_for(features: np.ndarray) -> np.ndarray:
         likelihood = fit.likelihood(features.mean(axis=0), len(features) / fit.redundancy)

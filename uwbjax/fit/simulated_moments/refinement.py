@@ -24,6 +24,7 @@ _LAST_CHANNELS_PER_POSITION, _MOST_CHANNELS = 5, 4096
 _REMEMBERED = 3  # rounds
 _LACK_OF_FIT = 2  # the emulator's error at the posterior's edge, over what noise alone explains
 _SEARCHES = 5  # further rounds, where the model misfits and the emulator has had to guess
+_POLISHES = 2  # and then within the selected model
 _CLEAR_MISFIT = 0.5  # a discrepancy of this fraction of the campaign's own variance
 _LEAST_INDEPENDENT = 0.03  # of the correlated discrepancy, so that no fine detail rules a misfit
 _HOPELESS = 8  # a chi-square over the best model's that no error of the emulator explains
@@ -49,6 +50,10 @@ class Fit(NamedTuple):
     parameters: int
     redundancy: float = 1.0  # the positions that tell as much as one simulated record
     particles: np.ndarray = np.zeros(0)  # from the posterior
+
+    def misfits(self, positions: float) -> bool:
+        """Whether the discrepancy counts beside the sampling error of so many positions."""
+        return sum(self.discrepancy) * positions > _CLEAR_MISFIT
 
     def free_directions(self, root: np.ndarray) -> np.ndarray:
         """[features, parameters]: in which the fit moves the features, once whitened by `root`."""
@@ -108,7 +113,7 @@ def fit_moments(
     for most, fraction in ((6, 1 / 6), (25, 1 / 6), (math.inf, 1 / 8)):
         fit = refined(fit, most, fraction)
     for _ in range(_SEARCHES):
-        if sum(fit.discrepancy) * positions > _CLEAR_MISFIT:
+        if fit.misfits(positions):
             fit = refined(fit, math.inf, 1 / 5, 2 * _CHANNELS)
     count = np.clip(_LAST_CHANNELS_PER_POSITION * positions, _CHANNELS, _MOST_CHANNELS)
     fit = refined(fit, math.inf, 1 / 3, int(count))
@@ -117,6 +122,28 @@ def fit_moments(
     redundancy *= _excess_variance(fit, features)
     particles = sample_posterior(rng, fit.likelihood(mean, len(features) / redundancy), prior)
     return fit._replace(redundancy=redundancy, particles=particles)
+
+
+def polished(
+    key: Array,
+    rng: np.random.Generator,
+    simulator: Simulator,
+    fit: Fit,
+    prior: Prior,
+    features: np.ndarray,
+) -> Fit:
+    """`fit`, with its emulator corrected once more within the `prior` of the selected model.
+
+    A misfit leaves the posterior so wide that the emulator's errors would choose the best point.
+    """
+    mean, positions = features.mean(axis=0), len(features) / fit.redundancy
+    for number in range(_POLISHES if fit.misfits(positions) else 0):
+        points = sample_posterior(rng, fit.likelihood(mean, positions / 1.5, 1.5), prior)
+        moments = simulator.moments(jax.random.fold_in(key, number), points)
+        near, records = np.asarray(prior.inputs(points)), moments.records + 1e-6
+        local, _ = fit.emulator.refitted(near, moments.mean, records, fit.covariance)
+        fit = fit._replace(emulator=local)
+    return fit
 
 
 def _design(
