@@ -8,7 +8,13 @@ from pathlib import Path
 import pytest
 
 
-@pytest.mark.parametrize("marks", ["not study", pytest.param("study", marks=pytest.mark.study)])
+@pytest.mark.parametrize(
+    "marks",
+    [
+        pytest.param("not study", marks=pytest.mark.system),
+        pytest.param("study", marks=pytest.mark.study),
+    ],
+)
 def test_on_four_devices(marks, cache):
     file = Path(__file__).with_name("on_four_devices.py")
     settings = {

@@ -47,7 +47,7 @@ def rake_mean(
         from_first_path: count delays from the first path, as a receiver does, and not from 0.
 
     Returns:
-        E[H] [linear], broadcast over the arguments.
+        The mean of H [linear], broadcast over the arguments.
 
     Example:
         >>> cm1 = uwb.preset("cm1")

@@ -55,6 +55,7 @@ def sweep(drawing, monkeypatch):
     return drawing
 
 
+@pytest.mark.system
 def test_the_table_has_each_points_own_result(drawing, x64):
     table = drawing("bep", "channel=cm1,cm2", "-m", "channel.ray_decay=4,8.5", "snr_db=[0,10]")
     points = [("cm1", 4), ("cm1", 8.5), ("cm2", 4), ("cm2", 8.5)]
@@ -185,6 +186,7 @@ def test_collect_rebuilds_a_moved_sweep(sweep, run):
     assert Path("moved/table.csv").read_bytes() == before
 
 
+@pytest.mark.system
 def test_a_sweep_killed_half_way_ends_with_the_same_table(sweep):
     words = [*BEP, "channel.ray_decay=range(1,17)"]
     script = "import sys; from uwbjax.cli import main; main(sys.argv[1:])"
@@ -227,6 +229,7 @@ def test_swept_numbers_compile_once(sweep):
         ("fade_margin", ["channel.cluster_rate=0.01,0.5", "channel.independent=false"], "margin"),
     ],
 )
+@pytest.mark.system
 def test_a_ready_study_runs(sweep, study, words, column):
     first, second = sweep("study", study, *words).filter(like=column).iloc[:, -1]
     assert first > second > 0
