@@ -1,6 +1,7 @@
 """Rows of many plain numbers between a few other cells, parsed at NumPy's speed."""
 
 import re
+import warnings
 
 import numpy as np
 
@@ -70,6 +71,8 @@ def _loaded(cores: list[str], kind: type, separator: str) -> np.ndarray | None:
     if not all(map(str.strip, cores)):
         return None
     try:
-        return np.loadtxt(cores, kind, None, None if separator == " " else separator, ndmin=2)
-    except (ValueError, OverflowError):
+        # An older NumPy only warns when it cuts a fraction to fit an integer.
+        with warnings.catch_warnings(action="error", category=DeprecationWarning):
+            return np.loadtxt(cores, kind, None, None if separator == " " else separator, ndmin=2)
+    except (ValueError, OverflowError, DeprecationWarning):
         return None
